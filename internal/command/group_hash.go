@@ -1,0 +1,38 @@
+package command
+
+func hashCommands() []*Spec {
+	return group("hash", CatHash, []*Spec{
+		{Name: "hdel", Arity: -3, Flags: Write | Fast, KeySpecs: key(trims), Since: "2.0.0", Syntax: "key field...",
+			Summary: "Removes fields from a hash."},
+		{Name: "hexists", Arity: 3, Flags: ReadOnly | Fast, KeySpecs: key(inspects), Since: "2.0.0", Syntax: "key field",
+			Summary: "Tells whether a hash has a field."},
+		{Name: "hget", Arity: 3, Flags: ReadOnly | Fast, KeySpecs: key(reads), Since: "2.0.0", Syntax: "key field",
+			Summary: "Reads one field of a hash."},
+		{Name: "hgetall", Arity: 2, Flags: ReadOnly, KeySpecs: key(reads), Tips: randomOrder, Since: "2.0.0",
+			Syntax: "key", Summary: "Reads a whole hash."},
+		{Name: "hincrby", Arity: 4, Flags: Write | DenyOOM | Fast, KeySpecs: key(exchanges), Since: "2.0.0",
+			Syntax: "key field increment:int", Summary: "Adds an amount to an integer field."},
+		{Name: "hincrbyfloat", Arity: 4, Flags: Write | DenyOOM | Fast, KeySpecs: key(exchanges), Since: "2.6.0",
+			Syntax: "key field increment:float", Summary: "Adds an amount to a decimal field."},
+		{Name: "hkeys", Arity: 2, Flags: ReadOnly, KeySpecs: key(reads), Tips: randomOrder, Since: "2.0.0", Syntax: "key",
+			Summary: "Lists the field names of a hash."},
+		{Name: "hlen", Arity: 2, Flags: ReadOnly | Fast, KeySpecs: key(inspects), Since: "2.0.0", Syntax: "key",
+			Summary: "Counts the fields of a hash."},
+		{Name: "hmget", Arity: -3, Flags: ReadOnly | Fast, KeySpecs: key(reads), Since: "2.0.0", Syntax: "key field...",
+			Summary: "Reads several fields of a hash."},
+		{Name: "hmset", Arity: -4, Flags: Write | DenyOOM | Fast, KeySpecs: key(updates), Since: "2.0.0",
+			DeprecatedSince: "4.0.0", Syntax: "key (field value)...", Summary: "Does HSET and replies OK."},
+		{Name: "hrandfield", Arity: -2, Flags: ReadOnly, KeySpecs: key(reads), Tips: randomOutput, Since: "6.2.0",
+			Syntax: "key [(count:int [WITHVALUES])]", Summary: "Picks fields of a hash at random."},
+		{Name: "hscan", Arity: -3, Flags: ReadOnly, KeySpecs: key(reads), Tips: randomOutput, Since: "2.8.0",
+			Syntax: "key cursor:int [MATCH pattern] [COUNT count:int]", Summary: "Walks a hash in steps."},
+		{Name: "hset", Arity: -4, Flags: Write | DenyOOM | Fast, KeySpecs: key(updates), Since: "2.0.0",
+			Syntax: "key (field value)...", Summary: "Writes fields of a hash."},
+		{Name: "hsetnx", Arity: 4, Flags: Write | DenyOOM | Fast, KeySpecs: key(inserts), Since: "2.0.0",
+			Syntax: "key field value", Summary: "Writes a field, unless it exists."},
+		{Name: "hstrlen", Arity: 3, Flags: ReadOnly | Fast, KeySpecs: key(inspects), Since: "3.2.0", Syntax: "key field",
+			Summary: "Counts the bytes of a field's value."},
+		{Name: "hvals", Arity: 2, Flags: ReadOnly, KeySpecs: key(reads), Tips: randomOrder, Since: "2.0.0", Syntax: "key",
+			Summary: "Lists the values of a hash."},
+	})
+}
