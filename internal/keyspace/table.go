@@ -1,0 +1,133 @@
+package keyspace
+
+import (
+	"bytes"
+	"hash/maphash"
+
+	"github.com/picket-ha/picket/internal/slab"
+	"github.com/picket-ha/picket/internal/value"
+)
+
+// NoDeadline is the deadline of a key that does not expire. Any other is a
+// time in Unix milliseconds.
+const NoDeadline = 0
+
+// Table is one database. It stores deadlines but never acts on them.
+type Table struct {
+	owner   *Keyspace
+	seed    maphash.Seed
+	arena   slab.Arena
+	objects objects
+	count   int
+
+	directory       []*segment // nil until the first key
+	depth           int
+	segments        int
+	segmentsAtDepth [64]int32
+
+	expiry expiryIndex
+
+	// snapshot is set while one has yet to finish walking this table.
+	snapshot   *Snapshot
+	snapshotDB int
+	// retired is set when the table left its keyspace while a snapshot needed it.
+	retired bool
+
+	warmed byte // keeps the compiler from dropping loads that only warm the cache
+}
+
+// Item is a view of one key. It, and the bytes that it returns, are read-only
+// and valid until that key is next written or the table is compacted. The bytes
+// of a deleted key stay readable until the next write to the table.
+type Item struct {
+	table *Table
+	entry entry
+}
+
+// Key returns the item's name.
+func (i Item) Key() []byte { return i.entry.key() }
+
+// Type returns the type of the item's value.
+func (i Item) Type() value.Type { return i.entry.valueType() }
+
+// Value returns what the key holds.
+func (i Item) Value() value.Value {
+	if i.entry.encoding() == value.Structure {
+		return value.OfObject(i.Type(), i.table.objects.slot(i.entry.body()).object)
+	}
+	return value.Value{Type: i.Type(), Encoding: i.entry.encoding(), Bytes: i.entry.body()}
+}
+
+// Deadline returns when the key expires, or NoDeadline.
+func (i Item) Deadline() int64 { return i.entry.deadline() }
+
+// Expired reports whether the key's deadline has passed.
+func (i Item) Expired(now int64) bool {
+	deadline := i.Deadline()
+	return deadline != NoDeadline && deadline < now
+}
+
+// Access returns the record of the key's use.
+func (i Item) Access() Access { return i.entry.access() }
+
+// SetAccess replaces the record of the key's use. This is not a write: a
+// snapshot may see either record.
+func (i Item) SetAccess(a Access) { i.entry.setAccess(a) }
+
+// Len returns the number of keys.
+func (t *Table) Len() int { return t.count }
+
+// Used returns the bytes of memory that the keys, values and index take.
+func (t *Table) Used() int64 { return t.arena.Allocated() + t.objects.bytes + t.Overhead() }
+
+// Overhead returns the part of Used that is the index.
+func (t *Table) Overhead() int64 {
+	return int64(t.segments*segmentFootprint + len(t.directory)*8)
+}
+
+// Usage returns the bytes of memory that one key takes.
+func (t *Table) Usage(key []byte) (int64, bool) {
+	at, e, found := t.search(key)
+	if !found {
+		return 0, false
+	}
+	usage := int64(t.arena.Size(at.handle()) + bucketSize/slotsPerBucket)
+	if e.encoding() == value.Structure {
+		usage += t.objects.slot(e.body()).bytes
+	}
+	return usage, true
+}
+
+// Find looks a key up.
+func (t *Table) Find(key []byte) (Item, bool) {
+	_, e, found := t.search(key)
+	return Item{t, e}, found
+}
+
+func (t *Table) hash(key []byte) uint64 { return maphash.Bytes(t.seed, key) }
+
+func (t *Table) entryAt(at slot) entry { return parseEntry(t.arena.From(at.handle())) }
+
+func (t *Table) itemAt(at slot) Item { return Item{t, t.entryAt(at)} }
+
+func (t *Table) search(key []byte) (slot, entry, bool) {
+	if t.count == 0 {
+		return slot{}, entry{}, false
+	}
+	hash := t.hash(key)
+	at, e := t.locate(t.segmentFor(hash), hash, key)
+	return at, e, at.bucket != nil
+}
+
+// locate returns a slot with no bucket if the key is absent.
+func (t *Table) locate(s *segment, hash uint64, key []byte) (slot, entry) {
+	for b := range s.probe(s.home(hash)) {
+		for set := b.tagged(tagOf(hash)); set != 0; set &= set - 1 {
+			at := slot{b, set.first()}
+			if e := t.entryAt(at); bytes.Equal(e.key(), key) {
+				return at, e
+			}
+		}
+	}
+	return slot{}, entry{}
+}
