@@ -7,11 +7,8 @@ import (
 	"github.com/picket-ha/picket/internal/number"
 )
 
-// MaxDigits is the length of the longest integer's text.
-const MaxDigits = len("-9223372036854775808")
-
 // Digits is room for the text of an integer Element.
-type Digits [MaxDigits]byte
+type Digits [number.MaxIntLength]byte
 
 // Element is a string as a listpack holds it: the integer that it spells, or
 // else its bytes. An Element that was read from a Pack points into that Pack.
@@ -24,13 +21,18 @@ type Element struct {
 // Of returns text as an Element, which is an integer if text is the one way of
 // writing an int64. It does not copy text.
 func Of(text []byte) Element {
-	if len(text) == 0 {
-		return Element{text: []byte{}}
-	}
-	if text[0] <= '9' && len(text) <= MaxDigits {
+	if len(text) > 0 && text[0] <= '9' {
 		if n, ok := number.Int(text); ok {
 			return Element{n: n}
 		}
+	}
+	return OfText(text)
+}
+
+// OfText is Of without the attempt to read text as an integer.
+func OfText(text []byte) Element {
+	if text == nil {
+		text = []byte{}
 	}
 	return Element{text: text}
 }
@@ -74,7 +76,7 @@ func (e Element) Len() int {
 }
 
 // Canonical returns what Of gives for the element's text. It differs from e
-// only if another program wrote an integer into a listpack as a string.
+// only if e holds an integer as a string.
 func (e Element) Canonical() Element {
 	if e.text == nil {
 		return e

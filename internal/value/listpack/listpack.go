@@ -29,6 +29,7 @@ const (
 
 // Pack is a whole listpack: its size, its count, its entries and a terminator.
 // A position is the byte offset of an entry, from First up to but excluding End.
+// A nil Pack reads as empty, but cannot be edited.
 type Pack []byte
 
 // New returns an empty Pack that reuses the capacity of scratch.
@@ -36,16 +37,20 @@ func New(scratch []byte) Pack {
 	return append(scratch[:0], EmptySize, 0, 0, 0, 0, 0, terminator)
 }
 
-// FromRun returns a Pack of the count entries of run, reusing the capacity of scratch.
+// FromRun returns a Pack of the count entries of run, reusing the capacity of
+// scratch. The run may already lie in scratch, at First.
 func FromRun(scratch []byte, run Run, count int) Pack {
-	p := New(slices.Grow(scratch[:0], EmptySize+len(run)))
+	p := Pack(slices.Grow(scratch[:0], EmptySize+len(run)))
 	p = append(append(p[:First], run...), terminator)
 	p.setHeader(count)
 	return p
 }
 
-// CopyTo returns a copy of p that reuses the capacity of scratch.
+// CopyTo returns a copy of p that can be edited, reusing the capacity of scratch.
 func (p Pack) CopyTo(scratch []byte) Pack {
+	if p == nil {
+		return New(scratch)
+	}
 	return append(scratch[:0], p...)
 }
 
@@ -61,6 +66,9 @@ func (p Pack) End() int {
 
 // Len returns the number of entries. From 65,535 on it has to count them.
 func (p Pack) Len() int {
+	if p == nil {
+		return 0
+	}
 	if n := p.headerCount(); n < manyEntries {
 		return n
 	}
