@@ -55,24 +55,34 @@ func (e *RuleError) Reply() resp.Error {
 }
 
 // applyRules may leave u half changed when it fails, so it is for drafts only.
-func (us *Users) applyRules(u *User, rules []string) error {
-	for i := 0; i < len(rules); i++ {
-		rule, first := rules[i], i
-		// A selector may come as one rule or be split over several.
-		if strings.HasPrefix(rule, "(") {
-			n := slices.IndexFunc(rules[i:], func(r string) bool { return strings.HasSuffix(r, ")") })
-			if n < 0 {
-				return &RuleError{rule, first, errUnclosed}
-			}
-			rule = strings.Join(rules[i:i+n+1], " ")
-			i += n
-		}
+func (us *Users) applyRules(u *User, words []string) error {
+	rules, err := joinSelectors(words)
+	if err != nil {
+		return err
+	}
+	for i, rule := range rules {
 		if err := us.applyRule(u, rule); err != nil {
-			return &RuleError{rule, first, err}
+			return &RuleError{rule, i, err}
 		}
 	}
 	u.refresh()
 	return nil
+}
+
+// joinSelectors makes one rule of each selector that is split over several words.
+func joinSelectors(words []string) ([]string, error) {
+	var rules []string
+	for len(words) > 0 {
+		last := 0
+		if strings.HasPrefix(words[0], "(") {
+			last = slices.IndexFunc(words, func(word string) bool { return strings.HasSuffix(word, ")") })
+		}
+		if last < 0 {
+			return nil, &RuleError{words[0], len(rules), errUnclosed}
+		}
+		rules, words = append(rules, strings.Join(words[:last+1], " ")), words[last+1:]
+	}
+	return rules, nil
 }
 
 func (us *Users) applyRule(u *User, rule string) error {
