@@ -25,8 +25,10 @@ const (
 // `include` or `dir` starts from there. Loader resolves them the same way
 // without moving the process, and yields each `dir` as an absolute path.
 type Loader struct {
+	// Dir is where relative paths start from; empty is the working folder.
+	Dir string
+
 	lines []Line
-	dir   string
 	open  []os.FileInfo // the chain of includes being read
 	files int
 	bytes int
@@ -100,7 +102,7 @@ func (l *Loader) add(line Line) error {
 		if err != nil {
 			return err
 		}
-		l.dir, line.Args = dir, []string{dir}
+		l.Dir, line.Args = dir, []string{dir}
 	}
 	l.lines = append(l.lines, line)
 	return nil
@@ -133,5 +135,5 @@ func (l *Loader) resolve(path string) string {
 	if filepath.IsAbs(path) {
 		return path
 	}
-	return filepath.Join(l.dir, path)
+	return filepath.Join(l.Dir, path)
 }

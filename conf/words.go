@@ -2,79 +2,30 @@ package conf
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/picket-ha/picket/internal/words"
 )
 
-const (
-	spaces = " \t\r\n\v\f"
-	// A backslash before escapeLetters[i] stands for escapedBytes[i].
-	escapeLetters = "nrtba"
-	escapedBytes  = "\n\r\t\b\a"
-)
+const spaces = " \t\r\n\v\f"
 
-var (
-	errOpenQuote  = errors.New("unbalanced quotes")
-	errAfterQuote = errors.New("a closing quote must be followed by a space")
-	errNotASize   = errors.New("argument must be a memory value")
-)
+var errNotASize = errors.New("argument must be a memory value")
 
 // Split cuts a line into words as Redis does. Double quotes allow \n, \r, \t,
 // \b, \a, \xHH and a backslash before any other character; single quotes
 // allow only \'.
 func Split(line string) ([]string, error) {
-	var words []string
-	for {
-		if line = strings.TrimLeft(line, spaces); line == "" {
-			return words, nil
-		}
-		word, rest, err := cutWord(line)
-		if err != nil {
-			return nil, err
-		}
-		words, line = append(words, word), rest
+	parts, err := words.Append(nil, []byte(line))
+	if err != nil {
+		return nil, err
 	}
-}
-
-func cutWord(line string) (word, rest string, err error) {
-	end := strings.IndexAny(line, " \t\r\n\"'")
-	if end < 0 {
-		return line, "", nil
+	var split []string
+	for _, part := range parts {
+		split = append(split, string(part))
 	}
-	quote := line[end]
-	if quote != '"' && quote != '\'' {
-		return line[:end], line[end:], nil
-	}
-	text := []byte(line[:end])
-	for rest = line[end+1:]; rest != ""; {
-		if rest[0] == quote {
-			if len(rest) > 1 && strings.IndexByte(spaces, rest[1]) < 0 {
-				return "", "", errAfterQuote
-			}
-			return string(text), rest[1:], nil
-		}
-		c, width := unescape(rest, quote)
-		text, rest = append(text, c), rest[width:]
-	}
-	return "", "", errOpenQuote
-}
-
-// unescape reads one character of quoted text and says how many bytes spell it.
-func unescape(text string, quote byte) (c byte, width int) {
-	if text[0] != '\\' || len(text) < 2 || quote == '\'' && text[1] != '\'' {
-		return text[0], 1
-	}
-	if text[1] == 'x' && len(text) >= 4 {
-		if n, err := strconv.ParseUint(text[2:4], 16, 8); err == nil {
-			return byte(n), 4
-		}
-	}
-	if i := strings.IndexByte(escapeLetters, text[1]); i >= 0 {
-		return escapedBytes[i], 2
-	}
-	return text[1], 2
+	return split, nil
 }
 
 // Quote returns word in a form that Split reads back as that one word. The
@@ -84,26 +35,13 @@ func Quote(word string) string {
 	if word != "" && !strings.ContainsFunc(word, isSpecial) {
 		return word
 	}
-	quoted := []byte{'"'}
-	for _, c := range []byte(word) {
-		switch i := strings.IndexByte(escapedBytes, c); {
-		case i >= 0:
-			quoted = append(quoted, '\\', escapeLetters[i])
-		case c == '"' || c == '\\':
-			quoted = append(quoted, '\\', c)
-		case c < ' ' || c > '~':
-			quoted = fmt.Appendf(quoted, `\x%02x`, c)
-		default:
-			quoted = append(quoted, c)
-		}
-	}
-	return string(append(quoted, '"'))
+	return string(words.AppendQuoted(nil, []byte(word)))
 }
 
 // Join is the inverse of Split.
-func Join(words ...string) string {
-	quoted := make([]string, len(words))
-	for i, word := range words {
+func Join(line ...string) string {
+	quoted := make([]string, len(line))
+	for i, word := range line {
 		quoted[i] = Quote(word)
 	}
 	return strings.Join(quoted, " ")

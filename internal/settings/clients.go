@@ -53,21 +53,21 @@ type outputLimitsValue struct{ field *OutputLimits }
 
 func (v outputLimitsValue) Set(args []string) error {
 	if len(args)%4 != 0 {
-		return redisError("Wrong number of arguments in buffer limit configuration.")
+		return Refusal("Wrong number of arguments in buffer limit configuration.")
 	}
 	next := *v.field
 	classes := map[string]*OutputLimit{"normal": &next.Normal, "replica": &next.Replica, "slave": &next.Replica, "pubsub": &next.Pubsub}
 	for group := range slices.Chunk(args, 4) {
 		limit := classes[strings.ToLower(group[0])]
 		if limit == nil {
-			return redisError("Invalid client class specified in buffer limit configuration.")
+			return Refusal("Invalid client class specified in buffer limit configuration.")
 		}
 		if errors.Join(
 			size(&limit.Hard, 0, maxInt64).Set(group[1:]),
 			size(&limit.Soft, 0, maxInt64).Set(group[2:]),
 			seconds(&limit.SoftFor, 0, maxInt32).Set(group[3:]),
 		) != nil {
-			return redisError("Error in hard, soft or soft_seconds setting in buffer limit configuration.")
+			return Refusal("Error in hard, soft or soft_seconds setting in buffer limit configuration.")
 		}
 	}
 	*v.field = next

@@ -35,7 +35,7 @@ func parsePercentiles(args []string) (percentiles []float64, err error) {
 	for _, arg := range args {
 		percentile, err := strconv.ParseFloat(arg, 64)
 		if err != nil || math.IsNaN(percentile) {
-			return nil, redisError("Invalid latency-tracking-info-percentiles parameters")
+			return nil, Refusal("Invalid latency-tracking-info-percentiles parameters")
 		}
 		if percentile < 0 || percentile > 100 {
 			return nil, errors.New("latency-tracking-info-percentiles parameters should sit between [0.0,100.0]")

@@ -96,7 +96,6 @@ func (s *Settings) inertDirectives() []*directive {
 			fixedRow("disable-thp", "yes", flag),
 			row("ignore-warnings", "", anyText)),
 		because("Tables grow one segment at a time, with no rehash to finish.", row("activerehashing", "yes", flag)),
-		because("A full sync leaves no file of its own behind.", row("rdb-del-sync-files", "no", flag)),
 		because("Every payload is checked in full.", row("sanitize-dump-payload", "no", oneOf("no", "yes", "clients"))),
 		because("A crash always prints Go's stack traces and exits.",
 			row("crash-log-enabled", "yes", flag),

@@ -64,7 +64,7 @@ func parseKeyspaceEvents(letters string) (events KeyspaceEvents, err error) {
 		case bit >= 0:
 			events |= 1 << bit
 		default:
-			return 0, redisError("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
+			return 0, Refusal("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
 		}
 	}
 	return events, nil

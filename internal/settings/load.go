@@ -21,16 +21,24 @@ func retiredDirectives() []string {
 // Load reads a command line as Redis does: an optional config file, then
 // `--directive value...` options, with "-" first or last to read standard
 // input between the two. A bare --sentinel selects a sentinel's defaults.
-func Load(args []string) (*Settings, error) { return LoadFrom(args, os.Stdin) }
+func Load(args []string) (*Settings, error) { return Source{Args: args, Stdin: os.Stdin}.Load() }
 
-// LoadFrom is Load with a stand-in for standard input.
-func LoadFrom(args []string, stdin io.Reader) (*Settings, error) {
-	file, lines, err := gather(args, stdin)
+// Source is a command line with its surroundings.
+type Source struct {
+	Args  []string
+	Stdin io.Reader
+	// Sentinel implies --sentinel.
+	Sentinel bool
+}
+
+// Load reads the source as the function Load describes.
+func (source Source) Load() (*Settings, error) {
+	file, lines, err := gather(source.Args, source.Stdin)
 	if err != nil {
 		return nil, err
 	}
 	s := Default()
-	if slices.ContainsFunc(lines, isSentinelSwitch) {
+	if source.Sentinel || slices.ContainsFunc(lines, isSentinelSwitch) {
 		s = DefaultSentinel()
 	}
 	if s.startDir, err = realFolder("."); err != nil {

@@ -43,7 +43,7 @@ func (s *Network) directives() []*directive {
 
 func parseBind(args []string) ([]string, error) {
 	if len(args) > maxBindAddresses {
-		return nil, redisError("Too many bind addresses specified.")
+		return nil, Refusal("Too many bind addresses specified.")
 	}
 	return slices.Clone(args), nil
 }

@@ -30,7 +30,7 @@ func folder(field *string) scalar[string] {
 		}
 		if err != nil {
 			// Redis answers with strerror, which starts with a capital.
-			return "", redisError(strings.ToUpper(err.Error()[:1]) + err.Error()[1:])
+			return "", Refusal(strings.ToUpper(err.Error()[:1]) + err.Error()[1:])
 		}
 		return path, nil
 	})

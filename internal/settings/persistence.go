@@ -89,7 +89,7 @@ func (v saveValue) Add(args []string) error {
 }
 
 func (v saveValue) extend(rules []SaveRule, args []string) error {
-	const invalid = redisError("Invalid save parameters")
+	const invalid = Refusal("Invalid save parameters")
 	if len(args)%2 != 0 {
 		return invalid
 	}

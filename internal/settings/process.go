@@ -118,7 +118,7 @@ func parseOOMScores(args []string) (OOMScores, error) {
 	}
 	for i, arg := range args {
 		if integer(&scores[i], -2000, 2000).Set([]string{arg}) != nil {
-			return OOMScores{}, redisError("Invalid oom-score-adj-values, elements must be between -2000 and 2000.")
+			return OOMScores{}, Refusal("Invalid oom-score-adj-values, elements must be between -2000 and 2000.")
 		}
 	}
 	return OOMScores{scores[0], scores[1], scores[2]}, nil

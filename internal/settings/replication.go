@@ -67,6 +67,12 @@ type Replication struct {
 	ReplDisklessLoad             DisklessLoad
 	MinReplicasToWrite           int
 	MinReplicasMaxLag            time.Duration
+	RDBDelSyncFiles              bool
+
+	ReplSpillLimit           int64
+	RestartBehindTimeout     time.Duration
+	RestartConfirmTimeout    time.Duration
+	RestartGraceMilliseconds time.Duration
 }
 
 func (s *Replication) directives() []*directive {
@@ -97,6 +103,12 @@ func (s *Replication) directives() []*directive {
 		define("repl-diskless-load", "disabled", enum(&s.ReplDisklessLoad, DisklessLoadDisabled, DisklessLoadOnEmptyDB, DisklessLoadSwapDB), "When a replica loads a full sync straight from the socket."),
 		define("min-replicas-to-write", "0", integer(&s.MinReplicasToWrite, 0, maxInt32), "Refuse writes with fewer healthy replicas than this.").formerly("min-slaves-to-write"),
 		define("min-replicas-max-lag", "10", seconds(&s.MinReplicasMaxLag, 0, maxInt32), "Longest silence from a replica that counts as healthy.").formerly("min-slaves-max-lag"),
+		define("rdb-del-sync-files", "no", boolean(&s.RDBDelSyncFiles), "Delete the snapshot file that a full sync leaves, if persistence is off."),
+
+		define("repl-spill-limit", "4294967296", size(&s.ReplSpillLimit, 0, maxInt64), "Most of the write stream that may wait on disk for replicas; 0 never uses the disk.").picketOnly(),
+		define("restart-behind-timeout", "120", seconds(&s.RestartBehindTimeout, 0, maxInt32), "How long a restarted master that is behind its replicas serves nothing; 0 turns this off.").picketOnly(),
+		define("restart-confirm-timeout", "30", seconds(&s.RestartConfirmTimeout, 0, maxInt32), "How long a restarted master under sentinels holds writes until its role is confirmed; 0 turns this off.").picketOnly(),
+		define("restart-grace-milliseconds", "200", milliseconds(&s.RestartGraceMilliseconds, 0, maxInt32), "How long a master that starts with no data waits for replicas that may hold it.").picketOnly(),
 	}
 }
 
@@ -117,7 +129,7 @@ func parseMaster(args []string) (master Address, err error) {
 	case len(args) != 2:
 		return Address{}, errArgCount
 	case integer(&master.Port, 0, maxPort).Set(args[1:]) != nil:
-		return Address{}, redisError("Invalid master port")
+		return Address{}, Refusal("Invalid master port")
 	}
 	err = word(&master.Host).Set(args)
 	return master, err

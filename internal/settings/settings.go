@@ -43,7 +43,7 @@ type Settings struct {
 
 	// inert holds the values of directives that have no effect, by name.
 	inert map[string]string
-	// startDir is where relative paths in File were first resolved from.
+	// startDir is the folder that the process started in.
 	startDir string
 	// ignored names the directives without effect that the user gave.
 	ignored []string

@@ -138,7 +138,7 @@ func (s *Store) checkNames(pairs []Pair, barred conf.Flags) error {
 	for _, pair := range pairs {
 		switch d := s.table.Lookup(pair.Name); {
 		case d == nil:
-			return redisError("Unknown option or number of arguments for CONFIG SET - '" + pair.Name + "'")
+			return Refusal("Unknown option or number of arguments for CONFIG SET - '" + pair.Name + "'")
 		case d.Is(barred & conf.Immutable):
 			return setFailed(pair.Name, errors.New("can't set immutable config"))
 		case d.Is(barred):

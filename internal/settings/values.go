@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/conf"
+	"github.com/picket-ha/picket/internal/number"
 )
 
 // The wording of the errors in this package is Redis's: CONFIG SET returns it.
@@ -148,8 +149,8 @@ type whole interface{ ~int | ~int64 }
 func decimal[T whole](n T) string { return strconv.FormatInt(int64(n), 10) }
 
 func parseInteger(arg string) (int64, error) {
-	n, err := strconv.ParseInt(arg, 10, 64)
-	if err != nil || decimal(n) != arg {
+	n, ok := number.Int([]byte(arg))
+	if !ok {
 		return 0, errors.New("argument couldn't be parsed into an integer")
 	}
 	return n, nil
@@ -236,7 +237,8 @@ func mapSlice[From, To any](items []From, convert func(From) To) []To {
 
 func joinLines(lines [][]string) string { return strings.Join(slices.Concat(lines...), " ") }
 
-// redisError is a message that Redis words as a sentence.
-type redisError string
+// Refusal is a reason to refuse a setting that Redis words as a sentence,
+// which Go's conventions for errors do not allow.
+type Refusal string
 
-func (e redisError) Error() string { return string(e) }
+func (e Refusal) Error() string { return string(e) }
