@@ -9,6 +9,7 @@ import (
 	"iter"
 	"math/rand/v2"
 
+	"github.com/picket-ha/picket/internal/number"
 	"github.com/picket-ha/picket/internal/value"
 	"github.com/picket-ha/picket/internal/value/dict"
 	"github.com/picket-ha/picket/internal/value/listpack"
@@ -130,9 +131,17 @@ func (z SortedSet) Pick(random *rand.Rand, count int) iter.Seq2[listpack.Element
 	}
 }
 
-// Scan is one step of ZSCAN. It returns the next cursor.
-func (z SortedSet) Scan(cursor uint64, count int, visit func(member listpack.Element, score float64)) uint64 {
-	return z.view().Scan(cursor, count, func(member, stored listpack.Element) { visit(member, z.score(stored)) })
+// Scan is one step of ZSCAN. It returns the next cursor. Scores come as text,
+// because Redis shows those of a listpack as they are stored.
+func (z SortedSet) Scan(cursor uint64, count int, visit func(member, score listpack.Element)) uint64 {
+	if z.large == nil {
+		return z.view().Scan(cursor, count, visit)
+	}
+	var text []byte
+	return z.view().Scan(cursor, count, func(member, stored listpack.Element) {
+		text = number.AppendFloat(text[:0], z.score(stored))
+		visit(member, listpack.OfText(text))
+	})
 }
 
 func (z SortedSet) view() dict.View {
