@@ -1,0 +1,194 @@
+package core
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+	"github.com/picket-ha/picket/quorum"
+)
+
+// judge decides which instances are down.
+func (m *Machine) judge(g *group) {
+	for _, s := range g.replicas() {
+		if m.track(&s.downSince, m.silent(g, s.link)) {
+			m.emitServer(downEvent(s.down()), s, "")
+		}
+	}
+	for _, p := range g.peers {
+		if m.track(&p.downSince, m.silent(g, p.link)) {
+			m.emit(downEvent(p.down()), g, m.describePeer(p), "")
+		}
+	}
+	if m.track(&g.master.downSince, m.masterFailed(g)) {
+		m.emitServer(downEvent(g.master.down()), g.master, "")
+		m.stir(g)
+		for _, p := range g.peers {
+			p.seesDown, p.question.wanted = false, g.master.down()
+		}
+	}
+	m.judgeObjectively(g)
+	wants := g.master.info.WantsHandover && g.master.info.Role == events.Master && g.master.reachable()
+	if m.track(&g.handoverSince, wants) && wants {
+		m.emitServer(events.HandoverRequested, g.master, "")
+		m.stir(g)
+	}
+}
+
+func downEvent(down bool) events.Kind {
+	if down {
+		return events.SubjectivelyDown
+	}
+	return events.SubjectivelyUp
+}
+
+func (m *Machine) silent(g *group, l *link) bool { return m.elapsed(l.unansweredSince, g.DownAfter) }
+
+func (m *Machine) masterFailed(g *group) bool {
+	s := g.master
+	// Once it is down, only a good reply brings it back, not an open port.
+	stillSilent := s.down() && s.aliveAt.Before(s.downSince) && !s.unansweredSince.IsZero()
+	return stillSilent || m.silent(g, s.link) || g.refusing() || s.foreign != "" || m.abdicated(g) ||
+		g.RebootDownAfter > 0 && m.elapsed(s.rebootedAt, g.RebootDownAfter) ||
+		m.unwritable(g) && slices.ContainsFunc(g.replicas(), func(r *server) bool {
+			return m.objection(r, byFailure) == ""
+		})
+}
+
+func (g *group) refusing() bool {
+	s := g.master
+	return g.RefusedAfter > 0 && !s.refusedSince.IsZero() && s.refusedAt.Sub(s.refusedSince) >= g.RefusedAfter
+}
+
+// abdicated reports whether the master has called itself a replica for longer
+// than a handover, and the news of it, can explain.
+func (m *Machine) abdicated(g *group) bool {
+	s := g.master
+	return s.info.Role == events.Replica && s.informedSince(s.roleSince.Add(g.DownAfter+settleTime))
+}
+
+func (m *Machine) unwritable(g *group) bool {
+	return g.UnwritableAfter > 0 && m.elapsed(g.master.faultSince, g.UnwritableAfter)
+}
+
+// agrees reports whether the peer has lately said that the master is down.
+func (m *Machine) agrees(p *peer) bool {
+	return p.seesDown && !m.elapsed(p.opinionAt, 5*m.timing.AskPeriod)
+}
+
+func (m *Machine) judgeObjectively(g *group) {
+	agreeing := 0
+	for _, p := range g.peers {
+		if m.agrees(p) {
+			agreeing++
+		}
+	}
+	if !m.track(&g.odownSince, quorum.ObjectivelyDown(g.master.down(), agreeing, g.Quorum)) {
+		return
+	}
+	if g.odown() {
+		m.emitServer(events.ObjectivelyDown, g.master, fmt.Sprintf("#quorum %d/%d", agreeing+1, g.Quorum))
+	} else {
+		m.emitServer(events.ObjectivelyUp, g.master, "")
+		g.complaint = ""
+	}
+}
+
+// staleAfterDownPeriods is how many times down-after a sentinel must be silent
+// before it is reported as probably gone.
+const staleAfterDownPeriods = 10
+
+// watchElectorate warns of sentinels that count as voters but do not vote. It
+// never removes one: from here a partition looks the same as a retirement.
+func (m *Machine) watchElectorate(g *group) {
+	usable, voters, needed := g.usableVoters(), len(g.peers)+1, g.election().Needed()
+	count := func() string {
+		return fmt.Sprintf("#%d of %d sentinels answer and a failover needs %d", usable, voters, needed)
+	}
+	for _, p := range g.peers {
+		stale := m.elapsed(p.downSince, (staleAfterDownPeriods-1)*g.DownAfter)
+		if stale && !p.stale {
+			m.emit(events.StaleSentinel, g, m.describePeer(p),
+				fmt.Sprintf("%s; if this one is gone for good, send SENTINEL FORGET %s %s", count(), g.name, p.id))
+		}
+		p.stale = stale
+	}
+	if atRisk := usable < voters && usable <= needed; m.track(&g.atRiskSince, atRisk) {
+		kind := events.MajoritySafe
+		if atRisk {
+			kind = events.MajorityAtRisk
+		}
+		m.emitServer(kind, g.master, count())
+	}
+}
+
+func (g *group) usableVoters() int {
+	usable := 1
+	for _, p := range g.peers {
+		if !p.down() {
+			usable++
+		}
+	}
+	return usable
+}
+
+// advance moves the clock. An input that comes well after the deadline means
+// that this process was not running, and replies may be waiting unread.
+func (m *Machine) advance(now time.Time) {
+	late := now.Sub(latest(m.deadline, m.now))
+	m.now = latest(m.now, now)
+	if m.deadline.IsZero() || late < min(shortestStall, m.timing.TiltTrigger) {
+		return
+	}
+	// Time in which nobody listened is not silence.
+	for _, l := range m.links {
+		if !l.unansweredSince.IsZero() {
+			l.unansweredSince = earliest(l.unansweredSince.Add(late), m.now)
+		}
+	}
+	if late >= m.timing.TiltTrigger {
+		m.enterTilt()
+	}
+}
+
+func (m *Machine) tilted() bool { return !m.tiltSince.IsZero() }
+
+// enterTilt stops the sentinel from acting on what it knew before a long stall.
+func (m *Machine) enterTilt() {
+	m.tiltSince = m.now
+	m.emitText(events.Tilt, nil, "#tilt mode entered")
+	for _, l := range m.links {
+		l.ping.wanted = true
+	}
+	for _, g := range m.groups {
+		if f := g.failover; f != nil && !f.committed() {
+			m.giveUp(g, "this sentinel was stalled")
+		}
+		m.stir(g)
+		for _, s := range g.servers {
+			s.astraySince = time.Time{}
+		}
+		for _, p := range g.peers {
+			p.seesDown = false
+		}
+	}
+}
+
+// checkTilt ends TILT after one fresh round of PINGs. An instance that does not
+// answer is waited for one period.
+func (m *Machine) checkTilt() {
+	if !m.tilted() {
+		return
+	}
+	if !m.elapsed(m.tiltSince, min(m.timing.PingPeriod, m.timing.TiltPeriod)) {
+		for _, l := range m.links {
+			if l.probedAt.Before(m.tiltSince) {
+				return
+			}
+		}
+	}
+	m.tiltSince = time.Time{}
+	m.emitText(events.TiltOver, nil, "#tilt mode exited")
+	m.stepAll()
+}

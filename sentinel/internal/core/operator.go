@@ -1,0 +1,191 @@
+package core
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+)
+
+// The ways in which an operator's command can fail.
+var (
+	ErrNoSuchGroup    = errors.New("no such group")
+	ErrDuplicateGroup = errors.New("a group of that name is already monitored")
+	ErrTooManyGroups  = errors.New("too many groups")
+	ErrInProgress     = errors.New("a failover is in progress")
+	ErrNoGoodReplica  = errors.New("no replica can be promoted")
+	ErrNoMajority     = errors.New("too few sentinels answer to elect a leader")
+	ErrNoSuchInstance = errors.New("no such sentinel or replica")
+	ErrStillAlive     = errors.New("the instance still answers")
+)
+
+// CrashPoints is a set of moments at which the sentinel is to die, for tests.
+type CrashPoints int
+
+// The moments, with Redis's values.
+const (
+	CrashAfterElection CrashPoints = 1 << iota
+	CrashAfterPromotion
+)
+
+// SimulateFailure replaces the set of crash points.
+func (m *Machine) SimulateFailure(points CrashPoints) { m.crashAt = points }
+
+// operate runs an operator's command on a group.
+func (m *Machine) operate(now time.Time, name string, command func(*group) error) error {
+	m.advance(now)
+	g := m.byName[name]
+	if g == nil {
+		return ErrNoSuchGroup
+	}
+	err := command(g)
+	if m.byName[name] == g {
+		m.step(g)
+	}
+	return err
+}
+
+// Monitor starts watching a group.
+func (m *Machine) Monitor(now time.Time, name string, master Addr, quorum int) error {
+	m.advance(now)
+	switch {
+	case m.byName[name] != nil:
+		return ErrDuplicateGroup
+	case len(m.groups) >= MaxGroups:
+		return ErrTooManyGroups
+	}
+	m.step(m.addGroup(GroupState{
+		Name: name, Master: master, Settings: m.timing.DefaultSettings(quorum),
+		// The group may have been watched before, with votes that are forgotten.
+		LeaderEpoch: m.currentEpoch,
+	}))
+	return nil
+}
+
+// Remove stops watching a group.
+func (m *Machine) Remove(now time.Time, name string) error {
+	return m.operate(now, name, func(g *group) error {
+		m.emitServer(events.Unmonitor, g.master, "")
+		m.forgetAll(g)
+		m.close(g.master.link)
+		delete(m.byName, name)
+		m.groups = slices.DeleteFunc(m.groups, func(other *group) bool { return other == g })
+		return nil
+	})
+}
+
+// Reset forgets a group's replicas and sentinels, and any failover in progress.
+// Those that are alive are found again. Epochs and the last vote are kept.
+func (m *Machine) Reset(now time.Time, name string) error {
+	return m.operate(now, name, func(g *group) error {
+		m.forgetAll(g)
+		g.master.info, g.master.membership = &Info{}, membership{}
+		g.master.downSince, g.master.unansweredSince = time.Time{}, time.Time{}
+		g.lineage, g.candidacy, g.odownSince = nil, candidacy{}, time.Time{}
+		m.stir(g)
+		m.emitServer(events.ResetMaster, g.master, "")
+		return nil
+	})
+}
+
+func (m *Machine) forgetAll(g *group) {
+	g.failover = nil
+	for _, s := range slices.Clone(g.replicas()) {
+		m.removeReplica(s)
+	}
+	for _, p := range slices.Clone(g.peers) {
+		m.removePeer(g, p)
+	}
+	m.Touch()
+}
+
+// Forget removes one sentinel, given by ID or address, or one replica, given by
+// address. It must be down or foreign, since any other would be found again.
+func (m *Machine) Forget(now time.Time, name, id string, addr Addr) error {
+	return m.operate(now, name, func(g *group) error {
+		if p := g.peerWhere(func(p *peer) bool { return p.id == id || m.same(p.link.addr, addr) }); p != nil {
+			if !p.down() && m.now.Sub(p.helloAt) < g.DownAfter+m.helloLifetime() {
+				return ErrStillAlive
+			}
+			m.emit(events.Forgotten, g, m.describePeer(p), "")
+			m.removePeer(g, p)
+			return nil
+		}
+		s := m.findServer(g, addr)
+		switch {
+		case s == nil || s == g.master:
+			return ErrNoSuchInstance
+		case !s.down() && s.foreign == "":
+			return ErrStillAlive
+		}
+		m.emitServer(events.Forgotten, s, "")
+		m.removeReplica(s)
+		return nil
+	})
+}
+
+// Configure replaces a group's settings, and reports each change as described.
+func (m *Machine) Configure(now time.Time, name string, settings Settings, changes []string) error {
+	return m.operate(now, name, func(g *group) error {
+		reconnect := !sameAccess(g.Settings, settings)
+		g.Settings = settings
+		m.Touch()
+		if reconnect {
+			m.reopenLinks(func(l *link) bool { return l.server != nil && l.server.group == g })
+		}
+		for _, change := range changes {
+			m.emitServer(events.Set, g.master, change)
+		}
+		return nil
+	})
+}
+
+// Failover begins a planned failover or, if forced, an unconditional one.
+func (m *Machine) Failover(now time.Time, name string, force bool) error {
+	return m.operate(now, name, func(g *group) error {
+		why := byPlan
+		if force {
+			why = byForce
+		}
+		// An election that cannot be won must not stand in the way of FORCE.
+		if f := g.failover; f != nil && (!force || f.stage != electing) || !force && !g.candidacy.requestedAt.IsZero() {
+			return ErrInProgress
+		}
+		// A replica that was last seen out of sync may have caught up since, so
+		// that is left to the selection.
+		if !slices.ContainsFunc(g.contenders(), func(s *server) bool { return m.objection(s, byForce) == "" }) {
+			g.complaint = ""
+			m.complain(g, why, time.Time{})
+			return ErrNoGoodReplica
+		}
+		switch {
+		case force:
+			m.stand(g, why)
+		case g.usableVoters() < g.election().Needed():
+			return ErrNoMajority
+		default:
+			g.candidacy.requestedAt, g.candidacy.turn = m.now, time.Time{}
+		}
+		return nil
+	})
+}
+
+// SetOptions replaces the options.
+func (m *Machine) SetOptions(now time.Time, options Options) {
+	m.advance(now)
+	old := m.options
+	m.options = options
+	m.Touch()
+	if old.PeerAuth != options.PeerAuth || old.OwnPassword != options.OwnPassword {
+		m.reopenLinks(func(l *link) bool { return l.server == nil })
+	}
+	m.stepAll()
+}
+
+// SetTiming replaces the periods.
+func (m *Machine) SetTiming(now time.Time, timing Timing) {
+	m.advance(now)
+	m.timing = timing
+	m.stepAll()
+}

@@ -1,0 +1,232 @@
+package core
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+)
+
+// probe sends the routine requests that are due.
+func (m *Machine) probe(g *group) {
+	period := max(min(m.timing.PingPeriod, g.DownAfter/2), shortestPingPeriod)
+	m.pingMaster(g)
+	for _, s := range g.replicas() {
+		m.pingEvery(g, s.link, period)
+	}
+	for _, s := range g.servers {
+		if s.connected() {
+			m.probeServer(s)
+		}
+	}
+	for _, p := range g.peers {
+		m.pingEvery(g, p.link, period)
+		m.greet(g, p.link, &p.helloProbe)
+	}
+}
+
+func (m *Machine) pingMaster(g *group) {
+	l := g.master.link
+	m.pingEvery(g, l, max(min(m.timing.PingPeriod, g.DownAfter/masterPingsPerDownAfter), shortestPingPeriod))
+	// Only a refusal at the end of the period shows that it lasted so long.
+	if g.RefusedAfter > 0 && !l.refusedSince.IsZero() && !g.refusing() && m.due(l, &l.ping, l.refusedSince.Add(g.RefusedAfter)) {
+		m.send(g, l, &l.ping, Request{Verb: Ping})
+	}
+}
+
+func (m *Machine) pingEvery(g *group, l *link, period time.Duration) {
+	if m.due(l, &l.ping, m.nextBeat(l.ping.sentAt, period)) {
+		m.send(g, l, &l.ping, Request{Verb: Ping})
+	}
+	if l.id == 0 || l.ping.inFlight(l) {
+		m.track(&l.unansweredSince, true)
+		// Keep the beat while waiting: a missed one is how a stall is noticed.
+		m.reached(m.nextBeat(m.now, period))
+	}
+}
+
+func (m *Machine) probeServer(s *server) {
+	g := s.group
+	if m.due(s.link, &s.infoProbe, m.nextInfo(s)) {
+		m.send(g, s.link, &s.infoProbe, Request{Verb: FetchInfo})
+	}
+	if s.foreign == "" && !s.repliedAt.IsZero() {
+		m.checkRights(s)
+	}
+	// A master that has paused writes also holds PUBLISH, and every PING behind
+	// it, which would make a handover look like a failure.
+	if s.trusted() && (s != g.master || !m.handoverPossible(g)) {
+		m.greet(g, s.link, &s.helloProbe)
+	}
+}
+
+func (m *Machine) checkRights(s *server) {
+	period := rightsPeriod
+	if !s.rightsKnown || len(s.missingRights) > 0 {
+		period = m.timing.InfoPeriod
+	}
+	if m.due(s.link, &s.rightsProbe, m.nextBeat(s.rightsProbe.sentAt, period)) {
+		m.send(s.group, s.link, &s.rightsProbe, Request{Verb: CheckRights})
+	}
+}
+
+func (m *Machine) nextInfo(s *server) time.Time {
+	g, period, last := s.group, m.timing.InfoPeriod, s.infoProbe.sentAt
+	if g.master.down() || g.failover != nil || m.troubled(s) {
+		period = min(period, troubledInfoPeriod)
+	}
+	if f := g.failover; f != nil && f.watches(s) {
+		return m.nextPoll(last, f.since, urgentPoll, min(period, alertPoll))
+	}
+	return m.nextPoll(last, g.stirredAt, alertPoll, period)
+}
+
+func (m *Machine) troubled(s *server) bool {
+	g := s.group
+	if s.foreign != "" {
+		return false
+	}
+	if s == g.master {
+		return s.info.Role != events.Master || g.UnwritableAfter > 0
+	}
+	return !s.info.LinkUp || !s.astraySince.IsZero() || !g.master.faultSince.IsZero()
+}
+
+func (m *Machine) serverReplied(s *server, r Reply) {
+	switch r.Request.Verb {
+	case Ping:
+		m.pinged(s, r)
+	case FetchInfo:
+		s.infoProbe.on = 0
+		m.informed(s, r)
+	case SayHello:
+		s.helloProbe.on = 0
+	case CheckRights:
+		s.rightsProbe.on = 0
+		m.rightsChecked(s, r)
+	case Promote, Follow, HandOver:
+		s.order.on, s.infoProbe.wanted = 0, true
+		if r.Result == Rejected {
+			m.emitServer(events.CommandRefused, s, "#"+r.Error)
+		}
+		m.orderAnswered(s, r)
+	}
+}
+
+func (m *Machine) pinged(s *server, r Reply) {
+	switch {
+	case r.Result == Answered:
+		s.rebootedAt, s.scriptKilled = time.Time{}, false
+		if s.info.Role == events.Master && s.trusted() {
+			s.servedAt = m.now
+		}
+	case s.pingError == errBusy && s.down() && !s.scriptKilled:
+		s.scriptKilled = true
+		m.send(s.group, s.link, nil, Request{Verb: KillScript})
+	}
+	m.noteFault(s)
+}
+
+func (m *Machine) informed(s *server, r Reply) {
+	g := s.group
+	if r.Result != Answered || r.Info.Role == "" {
+		s.infoProbe.wanted = s.infoProbe.wanted || !r.arrived()
+		return
+	}
+	old, info := s.info, r.Info
+	s.info, s.infoAskedAt, s.infoAt = info, r.Request.SentAt, m.now
+	if old.RunID != "" && old.RunID != info.RunID {
+		m.emitServer(events.Reboot, s, "")
+		s.rightsProbe.wanted, s.astraySince = true, time.Time{}
+		if s.pingError != "" || info.Loading {
+			s.rebootedAt = m.now
+		}
+		m.stir(g)
+	}
+	if info.Role != m.reportedRole(s, old) {
+		m.roleChanged(s)
+	}
+	if info.Role == events.Replica {
+		s.priority = info.Priority
+	}
+	if old.Master != info.Master {
+		s.astraySince = time.Time{}
+	}
+	if s.faultSince.IsZero() {
+		s.faultOffset = old.Offset
+	}
+	if m.noteFault(s) && !info.Loading {
+		s.faultOffset = info.Offset
+	}
+	m.checkMembership(s)
+	if s == g.master {
+		m.learnReplicas(g)
+	}
+}
+
+// reportedRole is the role in info, or the expected one if there is none yet.
+func (m *Machine) reportedRole(s *server, info *Info) events.Role {
+	switch {
+	case info.Role != "":
+		return info.Role
+	case s == s.group.master:
+		return events.Master
+	default:
+		return events.Replica
+	}
+}
+
+func (m *Machine) roleChanged(s *server) {
+	s.roleSince = m.now
+	kind := events.RoleUnexpected
+	if (s.info.Role == events.Master) == (s == s.group.master) {
+		kind = events.RoleAsExpected
+	}
+	m.emitServer(kind, s, fmt.Sprintf("new reported role is %s", s.info.Role))
+}
+
+// noteFault tracks whether the server can take writes, and reports a change.
+func (m *Machine) noteFault(s *server) bool {
+	return m.track(&s.faultSince, s.loading() || s.info.AOFFailing || s.pingError == errDiskFault)
+}
+
+// loading goes by whichever of PING and INFO answered last.
+func (s *server) loading() bool {
+	if s.infoAt.After(s.repliedAt) {
+		return s.info.Loading
+	}
+	return s.pingError == errLoading
+}
+
+func (m *Machine) learnReplicas(g *group) {
+	if g.master.info.Role != events.Master || g.master.foreign != "" {
+		return
+	}
+	for _, addr := range g.master.info.Replicas {
+		s := m.findServer(g, addr)
+		if s == nil {
+			if len(g.replicas()) == MaxReplicas || !m.usable(addr) {
+				continue
+			}
+			s = m.addServer(g, addr)
+			m.emitServer(events.ReplicaFound, s, "")
+		}
+		m.preferName(s, addr)
+		s.listedAs = addr
+	}
+}
+
+func (m *Machine) rightsChecked(s *server, r Reply) {
+	s.rightsKnown = r.Result == Answered
+	if !s.rightsKnown || slices.Equal(r.Missing, s.missingRights) {
+		return
+	}
+	s.missingRights = r.Missing
+	if len(r.Missing) == 0 {
+		m.emitServer(events.MissingRightsOver, s, "")
+	} else {
+		m.emitServer(events.MissingRights, s, "#the server refuses this sentinel: "+strings.Join(r.Missing, " "))
+	}
+}

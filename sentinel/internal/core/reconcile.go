@@ -1,0 +1,110 @@
+package core
+
+import (
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+	"github.com/picket-ha/picket/quorum"
+)
+
+// reconcile makes every server follow the master, whatever left it astray. The
+// danger is that this sentinel is the one that is out of date, so it acts only
+// while its master is evidently well, and only after newer hellos had time to come.
+func (m *Machine) reconcile(g *group) {
+	if g.failover != nil {
+		return
+	}
+	for _, s := range slices.Backward(g.replicas()) {
+		astray := s.reachable() && s.foreign == "" && s.informedSince(g.switchedAt) && !m.followsMaster(s)
+		if m.track(&s.astraySince, astray) && astray {
+			g.master.infoProbe.wanted = true
+		}
+		if astray {
+			m.correct(s)
+		} else if s.informedSince(g.switchedAt) && m.followsMaster(s) {
+			s.deposed = false
+		}
+	}
+}
+
+func (m *Machine) correct(s *server) {
+	g := s.group
+	if g.master.down() || s.order.inFlight(s.link) || !m.promisesSaved(g) {
+		return
+	}
+	ready := m.correctionTime(s)
+	if !m.reached(ready) || !m.confirm(s, ready) || !m.confirm(g.master, ready) || g.master.info.Role != events.Master {
+		return
+	}
+	if s.info.RunID == g.master.info.RunID {
+		// This is the master under another address.
+		m.emitServer(events.Duplicate, s, "")
+		m.removeReplica(s)
+		return
+	}
+	kind := events.ConvertToReplica
+	if s.info.Role == events.Replica {
+		if m.syncsInProgress(g) >= g.ParallelSyncs && !m.elapsed(s.astraySince, g.FailoverTimeout) {
+			return
+		}
+		kind = events.FixReplicaConfig
+	}
+	m.emitServer(kind, s, "")
+	m.follow(s)
+}
+
+// correctionTime returns the earliest time at which s may be told to follow.
+func (m *Machine) correctionTime(s *server) time.Time {
+	g := s.group
+	since, wait := s.astraySince, 4*m.timing.PublishPeriod
+	switch {
+	case s.info.Role == events.Replica && m.findServer(g, s.info.Master) == nil:
+		wait = g.FailoverTimeout
+	case s.info.Role == events.Replica:
+		wait = min(wait, g.FailoverTimeout)
+	case s.deposed && s.member() && m.configConfirmed(g):
+		// Every write that a former master takes is lost.
+		wait = 0
+	}
+	if g.roundOpen() {
+		since = latest(since, g.round.since)
+	}
+	return latest(since.Add(wait), s.order.sentAt.Add(settleTime))
+}
+
+// configConfirmed reports whether a majority has lately announced the same
+// configuration, with no election since.
+func (m *Machine) configConfirmed(g *group) bool {
+	agreeing := 1
+	for _, p := range g.peers {
+		if p.configEpoch == g.configEpoch && m.now.Sub(p.helloAt) < m.helloLifetime() {
+			agreeing++
+		}
+	}
+	return !g.roundOpen() && agreeing >= quorum.Majority(len(g.peers)+1)
+}
+
+// confirm reports whether s has described itself since t and lately, and asks
+// it to if not.
+func (m *Machine) confirm(s *server, t time.Time) bool {
+	t = latest(t, m.now.Add(-s.group.DownAfter-2*troubledInfoPeriod))
+	if s.checked && s.informedSince(t) {
+		return true
+	}
+	if s.infoProbe.sentAt.Before(t) {
+		s.infoProbe.wanted = true
+	}
+	return false
+}
+
+func (m *Machine) syncsInProgress(g *group) int {
+	count := 0
+	for _, s := range g.replicas() {
+		justTold := s.order.inFlight(s.link) || !s.informedSince(s.order.sentAt)
+		if s.reachable() && (justTold || m.followsMaster(s) && !s.info.LinkUp) {
+			count++
+		}
+	}
+	return count
+}

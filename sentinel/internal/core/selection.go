@@ -1,0 +1,216 @@
+package core
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+)
+
+// staleLinkDownPeriods is how many times down-after a replica may have been cut
+// off from a working master and still be promoted.
+const staleLinkDownPeriods = 10
+
+// surveyed reports whether every server that is worth waiting for has described
+// itself since the given time. A choice made on older offsets could pass over
+// the most advanced replica.
+func (m *Machine) surveyed(g *group, since time.Time) bool {
+	complete := true
+	for _, s := range g.servers {
+		if !s.reachable() || s.informedSince(since) {
+			continue
+		}
+		switch {
+		case s.infoProbe.inFlight(s.link):
+			complete = m.elapsed(s.infoProbe.sentAt, min(g.DownAfter, settleTime)) && complete
+		case s.infoProbe.sentAt.Before(since) || s.infoProbe.wanted:
+			s.infoProbe.wanted, complete = true, false
+		}
+	}
+	return complete
+}
+
+// contenders are the replicas, and the master itself if it has turned into one.
+func (g *group) contenders() []*server {
+	if g.master.info.Role == events.Replica {
+		return g.servers
+	}
+	return g.replicas()
+}
+
+// choose returns the best server to promote among those that have described
+// themselves since the given time, or nil.
+func (m *Machine) choose(g *group, why motive, since time.Time) *server {
+	var best *server
+	for _, s := range g.contenders() {
+		if s.informedSince(since) && m.objection(s, why) == "" && (best == nil || m.compare(s, best) < 0) {
+			best = s
+		}
+	}
+	return best
+}
+
+// compare orders eligible servers, best first. Redis's order is priority, offset
+// and run ID; the rest keeps offsets of different histories from being compared.
+func (m *Machine) compare(a, b *server) int {
+	behind := func(s *server) int {
+		if s.info.History == s.group.lineage.current() {
+			return 0
+		}
+		return 1
+	}
+	return cmp.Or(
+		a.failedToServe.Compare(b.failedToServe),
+		cmp.Compare(m.claim(a), m.claim(b)),
+		cmp.Compare(a.priority, b.priority),
+		cmp.Compare(behind(a), behind(b)),
+		cmp.Compare(b.info.Offset, a.info.Offset),
+		cmp.Compare(a.info.RunID, b.info.RunID),
+	)
+}
+
+// claim ranks a server by its place in the group.
+type claim int
+
+const (
+	// successor has already been promoted, by a leader that did not live to say
+	// so or by an operator. It may hold writes that no other server has.
+	successor claim = iota
+	follower
+	// stray calls itself a master but does not continue the group's data.
+	stray
+)
+
+func (m *Machine) claim(s *server) claim {
+	g := s.group
+	if s.info.Role != events.Master {
+		return follower
+	}
+	if s.info.PreviousHistory != "" && s.info.PreviousHistory == g.lineage.current() {
+		return successor
+	}
+	for _, other := range g.servers {
+		if other == s || !other.reachable() || other.info.Role != events.Replica {
+			continue
+		}
+		follows := other.info.LinkUp && m.same(s.addr, other.info.Master)
+		if follows && !s.deposed || m.followsMaster(other) && other.info.History == s.info.PreviousHistory {
+			return successor
+		}
+	}
+	return stray
+}
+
+const overrideAdvice = "; SENTINEL FAILOVER with FORCE overrides this"
+
+// objection says why a server must not be promoted, or nothing if it may.
+func (m *Machine) objection(s *server, why motive) string {
+	switch {
+	case s.foreign != "":
+		return "it belongs to another group"
+	case !s.connected() || m.silent(s.group, s.link) || s.info.Role == "":
+		return "it does not answer"
+	case s.loading():
+		return "it is still loading"
+	case s.priority == 0:
+		return "its replica-priority is 0"
+	case s.info.WantsHandover:
+		return "it is shutting down"
+	case !s.info.HasKeys && !m.hasHistory(s):
+		return "it has never synchronised and holds no data"
+	case why == byForce:
+		return ""
+	case !m.hasHistory(s) && s.info.Role == events.Replica:
+		return "it cannot show that its data came from this group" + overrideAdvice
+	case why == byPlan && !s.group.odown():
+		return m.handoverObjection(s)
+	default:
+		return m.dataObjection(s)
+	}
+}
+
+func (m *Machine) handoverObjection(s *server) string {
+	if !s.info.LinkUp || !m.followsMaster(s) {
+		return "it is not in sync with the master"
+	}
+	return ""
+}
+
+// dataObjection says why promoting s might throw away data that exists elsewhere.
+func (m *Machine) dataObjection(s *server) string {
+	g, master := s.group, s.group.master
+	if s.info.Role == events.Replica && m.lastLinked(s).Before(m.lastActivity(g).Add(-staleLinkDownPeriods*g.DownAfter)) {
+		return "it lost its master long before the failure" + overrideAdvice
+	}
+	// The rest applies to a master that answers but takes no writes.
+	if master.faultSince.IsZero() || m.silent(g, master.link) || g.refusing() {
+		return ""
+	}
+	switch {
+	case master.loading() && s.info.NeverLinked:
+		return "the master is loading and may be ahead of it" + overrideAdvice
+	case s.info.Offset < master.faultOffset:
+		return "it is behind the master" + overrideAdvice
+	case !s.faultSince.IsZero() || s.info.SnapshotFailing:
+		return "it cannot write to its disk" + overrideAdvice
+	}
+	return ""
+}
+
+// hasHistory reports whether the server's data comes from the group's stream,
+// live or by way of a saved file.
+func (m *Machine) hasHistory(s *server) bool {
+	info, lineage := s.info, s.group.lineage
+	switch {
+	case info.Role == events.Master:
+		return lineage.includes(info) || len(lineage) == 0 && info.PreviousHistory != "" || m.claim(s) == successor
+	case !info.NeverLinked:
+		return true
+	default:
+		// Redis reports offset 0 or 1 when it has no position.
+		return lineage.includes(info) || info.Offset > 1 && len(lineage) == 0
+	}
+}
+
+// lastLinked returns the latest moment at which a replica may have been in sync.
+func (m *Machine) lastLinked(s *server) time.Time {
+	if s.info.NeverLinked {
+		return s.infoAt.Add(-s.info.Uptime)
+	}
+	return s.infoAt.Add(-s.info.LinkDownFor)
+}
+
+// lastActivity returns the latest moment at which the master is known to have
+// worked. After a cold start only the replicas can tell.
+func (m *Machine) lastActivity(g *group) time.Time {
+	last := g.master.servedAt
+	for _, s := range g.replicas() {
+		if s.reachable() && m.followsMaster(s) && !s.info.NeverLinked {
+			// INFO counts in whole seconds.
+			last = latest(last, m.lastLinked(s).Add(-time.Second))
+		}
+	}
+	return last
+}
+
+// complain says why each replica was passed over, unless that is old news.
+func (m *Machine) complain(g *group, why motive, since time.Time) {
+	contenders := g.contenders()
+	reasons := make([]string, len(contenders))
+	for i, s := range contenders {
+		reasons[i] = m.objection(s, why)
+		if reasons[i] == "" && !s.informedSince(since) {
+			reasons[i] = "it does not answer INFO"
+		}
+	}
+	complaint := "#" + strings.Join(reasons, "#")
+	if complaint == g.complaint {
+		return
+	}
+	g.complaint = complaint
+	m.emitServer(events.AbortNoGoodReplica, g.master, "")
+	for i, s := range contenders {
+		m.emit(events.Ineligible, g, m.describeReplica(s), "#"+reasons[i])
+	}
+}
