@@ -88,8 +88,9 @@ func (r *reader) readStream(k kind) value.Value {
 	for n := r.readLength(); n > 0 && r.ok(); n-- {
 		r.readStreamNode(s)
 	}
-	if length := r.readLength(); length != uint64(s.Len()) {
-		r.failf("stream claims %d entries and holds %d", length, s.Len())
+	// Redis has written files that overstate the length, so the nodes decide it.
+	if length := r.readLength(); length > 0 && s.NodeCount() == 0 {
+		r.failf("stream claims %d entries and holds none", length)
 	}
 	s.LastID, s.Added = r.readID(), s.Len()
 	if last, _ := s.Last(); s.LastID.Less(last.ID) {

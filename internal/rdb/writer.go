@@ -7,6 +7,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/number"
 	"github.com/picket-ha/picket/internal/rdb/lzf"
+	"github.com/picket-ha/picket/internal/value/listpack"
 )
 
 const (
@@ -26,6 +27,8 @@ type writer struct {
 
 	compressor *lzf.Compressor // nil for no compression
 	packed     []byte
+	node       listpack.Pack
+	digits     listpack.Digits
 }
 
 func (w *writer) emit(p []byte) {
