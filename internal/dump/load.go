@@ -1,0 +1,89 @@
+package dump
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/picket-ha/picket/internal/keyspace"
+	"github.com/picket-ha/picket/internal/rdb"
+	"github.com/picket-ha/picket/internal/settings"
+)
+
+// LoadOptions govern Load.
+type LoadOptions struct {
+	Settings *settings.Settings
+	Now      time.Time
+	// KeepExpired keeps keys whose time has passed. That is needed wherever
+	// commands follow the snapshot, since they may still find those keys.
+	KeepExpired bool
+	// KeepExpiredIfAux does the same if the file has an aux field of this name.
+	KeepExpiredIfAux string
+	// VerifyOnly checks the file and stores nothing. It cannot see a key that occurs twice.
+	VerifyOnly bool
+	// Progress may be nil.
+	Progress *Progress
+}
+
+// Loaded is the content of an RDB file.
+type Loaded struct {
+	rdb.Metadata
+	// Keyspace is nil after VerifyOnly. Otherwise the caller must release it or hand it on.
+	Keyspace *keyspace.Keyspace
+	// Keys counts the keys kept, and Expired those dropped.
+	Keys, Expired int64
+	// Size is the length of the file.
+	Size int64
+	// Rest is what was read from the source beyond the file's end.
+	Rest []byte
+}
+
+// Load reads an RDB file into a new keyspace. A flaw in it is an *rdb.Error.
+func Load(ctx context.Context, source io.Reader, options LoadOptions) (*Loaded, error) {
+	config := options.Settings
+	d := rdb.NewDecoder(source, rdb.DecodeOptions{Limits: config.Limits, SkipChecksum: !config.RDBChecksum})
+	loaded := &Loaded{}
+	if !options.VerifyOnly {
+		loaded.Keyspace = keyspace.New(config.Databases)
+	}
+	if err := loaded.fill(ctx, d, options); err != nil {
+		if loaded.Keyspace != nil {
+			loaded.Keyspace.Release()
+		}
+		return nil, err
+	}
+	loaded.Metadata, loaded.Size, loaded.Rest = d.Metadata, d.Offset(), d.Buffered()
+	return loaded, nil
+}
+
+func (l *Loaded) fill(ctx context.Context, d *rdb.Decoder, options LoadOptions) error {
+	config, now := options.Settings, options.Now.UnixMilli()
+	usage, pace := UsageOf(config, options.Now), newPacer(options.Progress, config.KeyLoadDelay)
+	keepsExpired := func() bool {
+		_, found := d.Aux[options.KeepExpiredIfAux]
+		return options.KeepExpired || found && options.KeepExpiredIfAux != ""
+	}
+	for {
+		entry, err := d.Next()
+		switch {
+		case entry == nil && errors.Is(err, io.EOF):
+			pace.report(d.Offset())
+			return nil
+		case err != nil:
+			return err
+		case entry.DB >= config.Databases:
+			return &rdb.Error{Offset: d.Offset(), Err: fmt.Errorf("the file uses database %d, but `databases` is %d", entry.DB, config.Databases)}
+		case entry.Deadline != 0 && entry.Deadline < now && !keepsExpired():
+			l.Expired++
+		case l.Keyspace != nil && !l.Keyspace.DB(entry.DB).Put(entry.Key, entry.Value, entry.Deadline, usage.Access(entry)):
+			return d.RepeatedKey()
+		default:
+			l.Keys++
+		}
+		if err := pace.step(ctx, d.Offset()); err != nil {
+			return err
+		}
+	}
+}
