@@ -32,7 +32,12 @@ type File interface {
 	Truncate(size int64) error
 	Stat() (fs.FileInfo, error)
 	Chmod(mode fs.FileMode) error
+	// Reserve sets room aside for length bytes from offset on, without changing
+	// the file's size. It fails only if it knows that they would not fit.
+	Reserve(offset, length int64) error
 }
+
+type osFile struct{ *os.File }
 
 // OS is the operating system's filesystem.
 type OS struct{}
@@ -43,7 +48,7 @@ func (OS) OpenFile(path string, flag int, perm fs.FileMode) (File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return file, nil
+	return osFile{file}, nil
 }
 
 // Stat implements FS.

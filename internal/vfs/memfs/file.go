@@ -89,6 +89,16 @@ func (f *file) Truncate(size int64) error {
 	})
 }
 
+// Reserve only looks: another file may still take the room.
+func (f *file) Reserve(offset, length int64) error {
+	f.fs.mu.Lock()
+	defer f.fs.mu.Unlock()
+	if f.fs.capacity >= 0 && offset+length-int64(len(f.node.data)) > f.fs.capacity-f.fs.root.size() {
+		return pathError("reserve", f.path, syscall.ENOSPC)
+	}
+	return nil
+}
+
 func (f *file) Chmod(mode fs.FileMode) error {
 	f.fs.mu.Lock()
 	defer f.fs.mu.Unlock()

@@ -74,6 +74,10 @@ func (n *node) edit(c change) {
 	n.unsynced = append(n.unsynced, c)
 }
 
+func (n *node) syncEntries() {
+	n.syncedEntries, n.unsynced = maps.Clone(n.entries), nil
+}
+
 func (n *node) size() int64 {
 	total := int64(len(n.data))
 	for _, child := range n.entries {
@@ -224,8 +228,8 @@ func (m *FS) Stat(path string) (fs.FileInfo, error) {
 	return n.info(path), nil
 }
 
-// Rename implements vfs.FS. Between two folders it is two changes, and a power
-// cut may keep either alone.
+// Rename implements vfs.FS. Between two folders it syncs both, which is the
+// simplest way to keep it atomic, as a journal does.
 func (m *FS) Rename(from, to string) error {
 	return m.step(Rename, to, func() error {
 		n := m.find(from)
@@ -237,6 +241,8 @@ func (m *FS) Rename(from, to string) error {
 		if source := m.find(filepath.Dir(from)); source != target {
 			source.edit(c)
 			c = change{}
+			defer source.syncEntries()
+			defer target.syncEntries()
 		}
 		c[filepath.Base(to)] = n
 		target.edit(c)
@@ -280,7 +286,7 @@ func (m *FS) SyncDir(dir string) error {
 	return m.step(SyncDir, dir, func() error {
 		folder, err := m.folder(dir)
 		if err == nil {
-			folder.syncedEntries, folder.unsynced = maps.Clone(folder.entries), nil
+			folder.syncEntries()
 		}
 		return err
 	})
