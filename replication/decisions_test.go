@@ -1,0 +1,135 @@
+package replication
+
+import (
+	"strings"
+	"testing"
+	"time"
+)
+
+var idA, idB, idC = strings.Repeat("a", idLength), strings.Repeat("b", idLength), strings.Repeat("c", idLength)
+
+func TestHistoryContains(t *testing.T) {
+	h := History{ID: idA, Offset: 100}.branch(idB)
+	h.Offset = 150
+	for _, c := range []struct {
+		id     string
+		offset int64
+		want   bool
+	}{
+		{idB, 150, true}, {idB, 151, false}, {strings.ToUpper(idB), 120, true}, {idB, -1, false},
+		{idA, 100, true}, {idA, 101, false}, {idC, 50, false}, {"", 0, false},
+	} {
+		if err := h.contains(c.id, c.offset); (err == nil) != c.want {
+			t.Errorf("contains(%.4s, %d) = %v", c.id, c.offset, err)
+		}
+	}
+}
+
+func TestParseOffer(t *testing.T) {
+	for reply, want := range map[string]syncOffer{
+		"+FULLRESYNC " + idB + " 7":                   {full: true, id: idB, offset: 7},
+		"+CONTINUE":                                   {id: idA},
+		"+CONTINUE " + idB:                            {id: idB},
+		"+CONTINUE short":                             {},
+		"+FULLRESYNC " + idB + " -1":                  {},
+		"+FULLRESYNC " + idB + " 9223372036854775807": {},
+		"+FULLRESYNC short 7":                         {},
+		"-LOADING wait":                               {},
+		" ":                                           {},
+	} {
+		if got, err := parseOffer(reply, idA); got != want || (err != nil) != (want == syncOffer{}) {
+			t.Errorf("parseOffer(%q) = %+v, %v", reply, got, err)
+		}
+	}
+	if _, err := parseOffer("+CONTINUE "+idB, "?"); err == nil {
+		t.Error("a replica with no history agreed to continue one")
+	}
+}
+
+func TestOnlyAReplicaThatIsProvablyAheadCounts(t *testing.T) {
+	saved := Origin{Position: Position{ID: idA, Offset: 100}}
+	at := func(id string, offset int64) claim { return claim{History: History{ID: id, Offset: offset}} }
+	branched := func(offset int64) claim {
+		return claim{History: History{ID: idB, Offset: 500, PreviousID: idA, BranchOffset: offset}}
+	}
+	for name, c := range map[string]struct {
+		origin  Origin
+		empty   bool
+		replica claim
+		want    bool
+	}{
+		"wiped":                       {Origin{}, true, at(idA, 5), true},
+		"wiped, with nothing to lose": {Origin{}, true, claim{History{ID: idA, Offset: 5}, true}, false},
+		"data of unknown age":         {Origin{Led: idA}, false, at(idA, 500), false},
+		"old snapshot":                {saved, false, at(idA, 101), true},
+		"old snapshot, since flushed": {saved, false, claim{History{ID: idA, Offset: 101}, true}, true},
+		"old and empty snapshot":      {saved, true, at(idA, 101), true},
+		"equal":                       {saved, false, at(idA, 100), false},
+		"replica lags":                {saved, false, at(idA, 99), false},
+		"replica's history grew from": {saved, false, branched(100), true},
+		"replica's history diverged":  {saved, false, branched(99), false},
+		"unrelated":                   {saved, false, at(idC, 900), false},
+		"saved before any replica":    {Origin{Position: Position{ID: idA, DB: -1}}, false, at(idA, 0), true},
+		"saved before the last run":   {Origin{Position: saved.Position, Led: idC}, false, at(idC, 5), true},
+	} {
+		r := newRestart(c.origin, c.empty, time.Now())
+		carried, err := parseClaim(c.replica.String())
+		if got := r.lacks(carried); got != c.want || err != nil {
+			t.Errorf("%s: lacks = %t, %v", name, got, err)
+		}
+	}
+}
+
+func TestStandingAfterARestart(t *testing.T) {
+	limits := RestartLimits{Grace: time.Second, Confirm: 30 * time.Second, Behind: 120 * time.Second}
+	one, two := Address{"10.0.0.1", 1}, Address{"10.0.0.2", 1}
+	watched := Origin{Position: Position{ID: idA}, Supervised: true, Replicas: 2}
+	nothing := func(*restart) {}
+	for name, c := range map[string]struct {
+		origin Origin
+		empty  bool
+		events func(*restart)
+		age    time.Duration
+		want   Standing
+	}{
+		"unsupervised":       {Origin{}, false, nothing, 0, Settled},
+		"blank, in grace":    {Origin{}, true, nothing, time.Second - 1, Listening},
+		"blank, after grace": {Origin{}, true, nothing, time.Second, Settled},
+		"blank, supervised":  {Origin{Supervised: true}, true, nothing, 10 * time.Second, Listening},
+		"supervised":         {watched, false, nothing, 29 * time.Second, Unconfirmed},
+		"nobody answers":     {watched, false, nothing, 30 * time.Second, Settled},
+		"one replica, twice": {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(one, false) }, 0, Unconfirmed},
+		"both replicas":      {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(two, false) }, 0, Settled},
+		"first hello":        {watched, false, func(r *restart) { r.noteHello(0, true) }, time.Second, Unconfirmed},
+		"a round of hellos":  {watched, false, func(r *restart) { r.noteHello(0, true) }, helloRound, Settled},
+		"a stale sentinel":   {watched, false, func(r *restart) { r.noteHello(2, false); r.noteHello(1, true) }, helloRound, Unconfirmed},
+		"behind":             {watched, false, func(r *restart) { r.noteReplica(one, true) }, 119 * time.Second, Behind},
+		"behind too long":    {watched, false, func(r *restart) { r.noteReplica(one, true) }, 120 * time.Second, Settled},
+		"behind, overridden": {watched, false, func(r *restart) { r.noteReplica(one, true); r.overridden = true }, 0, Settled},
+		"replica gives way":  {Origin{}, false, func(r *restart) { r.noteReplica(one, true); r.noteReplica(one, false) }, 0, Settled},
+	} {
+		r := newRestart(c.origin, c.empty, time.Now())
+		c.events(&r)
+		if got := r.decide(r.started.Add(c.age), limits); got != c.want {
+			t.Errorf("%s: standing is %s, want %s", name, got, c.want)
+		}
+	}
+}
+
+func TestRetriesStartFastAndBackOff(t *testing.T) {
+	for watchful, limit := range map[bool]time.Duration{false: lastRetry, true: watchfulRetry} {
+		pause := nextRetry(lastRetry, LinkConnected, time.Minute, watchful)
+		if pause != firstRetry {
+			t.Errorf("the first retry comes after %v", pause)
+		}
+		for range 20 {
+			pause = nextRetry(pause, LinkConnecting, 0, watchful)
+		}
+		if pause != limit {
+			t.Errorf("watchful %t: retries settle at %v, want %v", watchful, pause, limit)
+		}
+	}
+	if pause := nextRetry(lastRetry, LinkConnected, 0, false); pause != lastRetry {
+		t.Errorf("a link that breaks at once is retried after %v", pause)
+	}
+}

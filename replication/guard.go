@@ -1,0 +1,173 @@
+package replication
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/picket-ha/picket/internal/resp"
+)
+
+// A supervised replica does not let a restarted master empty it. Before PSYNC
+// it states what it holds, in an option of REPLCONF that Redis refuses and so
+// ignores. A master that lacks that data answers with one of two errors.
+const (
+	claimOption = "picket-holds"
+	behindCode  = "BEHIND"
+
+	// ErrBehind is the reply of a master whose Standing is Behind.
+	ErrBehind resp.Error = behindCode + " this master restarted with less data than its replicas hold, and waits for one to be promoted; REPLICAOF NO ONE makes it serve what it has"
+	// errOverruled means that the master lacks the data, but carries on.
+	errOverruled resp.Error = "OVERRULED this master restarted with less data than you hold, and no longer waits; save a copy and follow"
+)
+
+// claim is a replica's statement of what it holds.
+type claim struct {
+	History
+	empty bool
+}
+
+const claimFormat = "%s %d %s %d %t"
+
+func (c claim) String() string {
+	previous := c.PreviousID
+	if previous == "" {
+		previous = "-"
+	}
+	return fmt.Sprintf(claimFormat, c.ID, c.Offset, previous, c.BranchOffset, c.empty)
+}
+
+func parseClaim(text string) (c claim, err error) {
+	_, err = fmt.Sscanf(text, claimFormat, &c.ID, &c.Offset, &c.PreviousID, &c.BranchOffset, &c.empty)
+	if err != nil || !isID(c.ID) {
+		return claim{}, resp.ErrSyntax
+	}
+	return c, nil
+}
+
+// Standing returns what the node may do as a master.
+func (n *Node) Standing() Standing {
+	if n.restart.standing == "" {
+		return Settled
+	}
+	return n.restart.standing
+}
+
+// SetSupervised says whether sentinels watch this server's group.
+func (n *Node) SetSupervised(supervised bool) { n.supervised = supervised }
+
+// HeardSentinel notes a sentinel's hello: its config epoch, and whether the
+// master that it names is this server.
+func (n *Node) HeardSentinel(epoch int64, named bool) { n.restart.noteHello(epoch, named) }
+
+func (n *Node) reviewStanding(now time.Time) {
+	before := n.Standing()
+	n.restart.standing = n.restart.decide(now, n.config.Restart)
+	switch after := n.Standing(); {
+	case after == before:
+		return
+	case after == Behind:
+		n.host.Log.Error("restarted with less data than a replica holds: serving nothing, so that sentinels promote a replica",
+			"at_most", n.config.Restart.Behind, "override", "REPLICAOF NO ONE")
+		n.dropReplicas("this server is behind another replica")
+	case before == Behind:
+		n.host.Log.Warn("no replica was promoted: serving the data that this server restarted with")
+	case n.restart.origin.Supervised && before == Settled:
+		n.host.Log.Info("holding writes until replicas or sentinels confirm that this server is still the master",
+			"at_most", n.config.Restart.Confirm)
+	case n.restart.origin.Supervised && after == Settled:
+		n.host.Log.Info("accepting writes")
+	}
+	n.host.Changed()
+}
+
+func (n *Node) overrideRestart() {
+	n.restart.overridden = true
+	n.reviewStanding(time.Now())
+}
+
+// hearClaim is the master's side.
+func (n *Node) hearClaim(from Address, text string) error {
+	held, err := parseClaim(text)
+	if err != nil {
+		return err
+	}
+	if !n.judge(from, held) {
+		return nil
+	}
+	if n.Standing() == Behind {
+		return ErrBehind
+	}
+	return errOverruled
+}
+
+// judge reports whether a replica is ahead, and acts on it.
+func (n *Node) judge(from Address, held claim) bool {
+	// A replica that has synced since the restart holds nothing older.
+	if n.history.contains(held.ID, held.Offset) == nil || !n.restart.lacks(held) {
+		return false
+	}
+	n.restart.noteReplica(from, true)
+	n.reviewStanding(time.Now())
+	return true
+}
+
+// screenReplica reports whether a replica may sync with a master that may have restarted.
+func (n *Node) screenReplica(h Handshake, request SyncRequest) bool {
+	ahead := false
+	// Redis makes no claim, but its PSYNC is proof enough for a master that
+	// remembers the history which it names.
+	if origin := n.restart.origin; !h.isPicket && origin.Supervised &&
+		(strings.EqualFold(request.ID, origin.Led) || strings.EqualFold(request.ID, origin.Position.ID)) {
+		ahead = n.judge(h.Address, claim{History: History{ID: request.ID, Offset: request.Offset - 1}})
+	}
+	if !ahead {
+		n.restart.noteReplica(h.Address, false)
+		n.reviewStanding(time.Now())
+	}
+	return n.Standing() != Behind || h.overrides && request.ID != "?"
+}
+
+// guardsData is the replica's side: whether it would refuse a master that has less.
+func (l *link) guardsData() bool {
+	n := l.node
+	return n.supervised && l.trustsData && n.log != nil && n.config.Restart.Behind > 0 && !l.savedAside
+}
+
+// claim returns the value for claimOption, or nothing.
+func (l *link) claim() string {
+	if !l.guardsData() {
+		return ""
+	}
+	return claim{l.node.history, l.node.host.Dataset.Empty()}.String()
+}
+
+var errKeepingData = errors.New("it restarted with less data than this replica holds; keeping the data until a replica is promoted, or REPLICAOF names this master again")
+
+// heedVerdict acts on a master's answer to the claim. It returns nil if the
+// replica is to go on and sync.
+func (l *link) heedVerdict(verdict string) error {
+	waits := strings.HasPrefix(verdict, "-"+behindCode)
+	if !waits && !strings.HasPrefix(verdict, "-"+errOverruled.Code()) {
+		return nil
+	}
+	if err := l.locked(func() error {
+		if l.keepingSince.IsZero() {
+			l.keepingSince = time.Now()
+		}
+		if waits && time.Since(l.keepingSince) < l.node.config.Restart.Behind {
+			return errKeepingData
+		}
+		return nil
+	}); err != nil {
+		return err
+	}
+	if err := l.node.host.Dataset.SaveAside(l.ctx); err != nil {
+		return fmt.Errorf("it has less data than this replica, which cannot save a copy before following (REPLICAOF follows without one): %w", err)
+	}
+	return l.locked(func() error {
+		l.savedAside = true
+		return errors.New("it has less data than this replica, which has saved a copy and now follows it")
+	})
+}

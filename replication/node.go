@@ -1,0 +1,308 @@
+// Package replication keeps copies of a dataset equal, over Redis's replication
+// protocol. A Node is one server's part in that: master, replica, or both in a
+// chain. It sees the data only through Dataset, and knows no data command.
+//
+// One lock, the host's, guards both the data and the node, so that the offset
+// describes the data exactly whenever the lock is free. Every method needs that
+// lock unless it says otherwise. No socket or file is touched under it: each
+// replica, and the link to the master, has goroutines of its own.
+package replication
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/replication/internal/backlog"
+)
+
+// tickPeriod paces keep-alives and timeouts. Nothing urgent waits for a tick.
+const tickPeriod = 50 * time.Millisecond
+
+// Node is one server's replication state.
+type Node struct {
+	host   Host
+	config Config
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+
+	history History
+	// log is nil until there is somebody to keep a stream for.
+	log *backlog.Log
+	// flushed is the offset up to which replicas have been shown the stream.
+	flushed int64
+
+	replicas     []*Replica
+	goodReplicas int
+	lonelySince  time.Time
+	snapshotting bool
+	spilled      atomic.Int64
+
+	pingedAt   time.Time
+	acksWanted bool
+	// acksAskedAt is the offset just after the last request for acknowledgements.
+	acksAskedAt int64
+	quiet       bool
+
+	// link is nil on a master.
+	link *link
+	// streamDB is the database that the master's stream has selected.
+	streamDB int
+
+	failover   *failover
+	restart    restart
+	supervised bool
+
+	counters counters
+}
+
+// New returns a master with a new history. It runs nothing until Start.
+func New(host Host, config Config) *Node {
+	if host.FS == nil {
+		host.FS = vfs.OS{}
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	return &Node{host: host, config: config, ctx: ctx, cancel: cancel, history: History{ID: newID()}}
+}
+
+// Start takes up the history of the data that the server has loaded, as a
+// replica of master or, if that is nil, as a master.
+func (n *Node) Start(origin Origin, master *Address) {
+	now := time.Now()
+	n.lonelySince, n.pingedAt, n.supervised = now, now, origin.Supervised
+	if origin.Position.exact() {
+		n.history, n.streamDB = History{ID: origin.Position.ID, Offset: origin.Position.Offset}, origin.Position.DB
+		n.startLog()
+		if master == nil {
+			// The old history may have gone on past this file, so new writes need a new ID.
+			n.history = n.history.branch(newID())
+		}
+	}
+	if master != nil {
+		n.link = n.connect(*master)
+		n.link.trustsData = true
+	} else {
+		n.restart = newRestart(origin, n.host.Dataset.Empty(), now)
+		n.reviewStanding(now)
+	}
+	n.workers.Go(n.keepTime)
+	n.host.Changed()
+}
+
+// Close, called without the lock, ends every link and waits for the node's goroutines.
+func (n *Node) Close() {
+	n.locked(func() {
+		n.cancel()
+		n.dropReplicas("the server is stopping")
+	})
+	n.workers.Wait()
+}
+
+// Configure changes the settings.
+func (n *Node) Configure(config Config) {
+	n.config = config
+	if n.log != nil {
+		n.log.Resize(config.BacklogSize)
+	}
+	n.countGoodReplicas(time.Now())
+}
+
+func (n *Node) locked(do func()) {
+	n.host.Lock.Lock()
+	defer n.host.Lock.Unlock()
+	do()
+}
+
+// IsMaster reports whether the node follows nobody.
+func (n *Node) IsMaster() bool { return n.link == nil }
+
+// History returns the data's history. Its offset is exact.
+func (n *Node) History() History { return n.history }
+
+// Position returns what a snapshot of the present data must record.
+func (n *Node) Position() Position {
+	position := Position{ID: n.history.ID, Offset: n.history.Offset}
+	switch {
+	case n.log == nil:
+		position.DB = -1
+	case n.IsMaster():
+		n.host.Dataset.Reselect()
+	default:
+		position.DB = n.streamDB
+	}
+	return position
+}
+
+// Follow makes the node a replica of master, and reports whether that is a
+// change. Either way it is an order: the node gives up its data for that
+// master's, even if it is ahead.
+func (n *Node) Follow(master Address) bool {
+	if n.link != nil && sameAddress(n.link.master, master) {
+		n.link.trustsData = false
+		return false
+	}
+	n.follow(master)
+	return true
+}
+
+// follow is the one place where a master is demoted. Its replicas stay
+// attached: if the new master continues this history, so do they.
+func (n *Node) follow(master Address) {
+	n.Flush()
+	if n.link != nil {
+		n.link.stop()
+	}
+	n.restart = restart{}
+	n.link = n.connect(master)
+	n.host.Log.Info("following a master", "master", master)
+	n.host.Changed()
+}
+
+// Promote makes the node a master, and reports whether that is a change. On a
+// restarted master it is the order to serve what data there is.
+func (n *Node) Promote() bool {
+	if n.IsMaster() {
+		n.overrideRestart()
+		return false
+	}
+	n.promote()
+	return true
+}
+
+// promote is the one place where a replica becomes a master.
+func (n *Node) promote() {
+	n.link.stop()
+	n.link = nil
+	n.history = n.history.branch(newID())
+	n.lonelySince, n.pingedAt = time.Now(), time.Now()
+	n.host.Dataset.Reselect()
+	n.dropReplicas("it must learn the new history ID")
+	n.host.Log.Info("promoted to master", "history", n.history.ID, "offset", n.history.Offset)
+	n.host.Changed()
+}
+
+// Disown gives the data a new history ID with no past, for when it has changed
+// in a way that the stream does not tell.
+func (n *Node) Disown() {
+	n.history = History{ID: newID(), Offset: n.history.Offset}
+	if n.Standing() == Settled {
+		// Its own replicas could no longer be told from those of an earlier run.
+		n.restart = restart{}
+	}
+	n.host.Changed()
+}
+
+// Recording reports whether the node wants the data's changes given to Append.
+func (n *Node) Recording() bool { return n.log != nil && n.IsMaster() }
+
+// Append adds encoded commands to a master's stream. Replicas get them at the
+// next Flush.
+func (n *Node) Append(commands []byte) {
+	if n.Recording() {
+		n.record(commands)
+	}
+}
+
+func (n *Node) record(stream []byte) {
+	n.log.Append(stream)
+	n.history.Offset += int64(len(stream))
+}
+
+func (n *Node) recordCommand(args ...string) {
+	var buffer [64]byte
+	n.record(resp.AppendCommand(buffer[:0], args...))
+}
+
+// RequestAcks makes replicas acknowledge the stream so far without delay. All
+// requests before a Flush share one.
+func (n *Node) RequestAcks() { n.acksWanted = true }
+
+func (n *Node) askForAcks() {
+	n.recordCommand("REPLCONF", "GETACK", "*")
+	n.acksAskedAt = n.history.Offset
+}
+
+// Flush sends what was appended. Call it once for a batch of commands, before
+// the lock is released.
+func (n *Node) Flush() {
+	if n.acksWanted {
+		n.acksWanted = false
+		if n.Recording() && len(n.replicas) > 0 && n.acksAskedAt != n.history.Offset {
+			n.askForAcks()
+		}
+	}
+	if n.log == nil || n.flushed == n.history.Offset {
+		return
+	}
+	n.flushed = n.history.Offset
+	n.log.Publish()
+	for _, r := range slices.Backward(n.replicas) {
+		r.enforceHardLimit()
+	}
+}
+
+// SetQuiet says whether writes are paused. Whoever pauses them may be waiting
+// for offsets to meet, so the node then pings no more than it must.
+func (n *Node) SetQuiet(quiet bool) { n.quiet = quiet }
+
+func (n *Node) startLog() {
+	n.log, n.flushed = backlog.New(n.history.Offset, n.config.BacklogSize), n.history.Offset
+	n.host.Dataset.Reselect()
+}
+
+func (n *Node) keepTime() {
+	ticker := time.NewTicker(tickPeriod)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-n.ctx.Done():
+			return
+		case <-ticker.C:
+			n.locked(func() { n.tick(time.Now()) })
+		}
+	}
+}
+
+func (n *Node) tick(now time.Time) {
+	for _, r := range slices.Backward(n.replicas) {
+		r.enforceDeadlines(now)
+	}
+	n.countGoodReplicas(now)
+	n.reviewStanding(now)
+	n.advanceFailover(now)
+	if n.Recording() {
+		n.ping(now)
+		n.expireLog(now)
+	}
+}
+
+func (n *Node) ping(now time.Time) {
+	period := n.config.PingPeriod
+	if n.quiet {
+		period = max(period, n.config.Timeout/2)
+	}
+	if len(n.replicas) == 0 {
+		n.pingedAt = now
+	} else if now.Sub(n.pingedAt) >= period && n.failover == nil {
+		n.pingedAt = now
+		n.recordCommand("PING")
+		n.Flush()
+	}
+}
+
+func (n *Node) expireLog(now time.Time) {
+	ttl := n.config.BacklogTTL
+	if ttl == 0 || len(n.replicas) > 0 || now.Sub(n.lonelySince) < ttl {
+		return
+	}
+	// Writes now go uncounted, so the old ID and offset would no longer mean equal data.
+	n.log = nil
+	n.host.Log.Info("freed the replication backlog, having had no replica", "for", ttl)
+	n.Disown()
+}

@@ -1,0 +1,192 @@
+package replication
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/picket-ha/picket/internal/number"
+	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/replication/internal/wire"
+)
+
+const ackPeriod = time.Second
+
+// every calls do once a period until the returned function is called.
+func (c *masterConn) every(period time.Duration, do func() error) (stop func()) {
+	ctx, cancel := context.WithCancel(c.link.ctx)
+	var worker sync.WaitGroup
+	worker.Go(func() {
+		for sleep(ctx, period) {
+			if do() != nil {
+				return // Reading will meet the same trouble, and end the link.
+			}
+		}
+	})
+	return func() {
+		cancel()
+		worker.Wait()
+	}
+}
+
+func (c *masterConn) write(p []byte) error {
+	if err := c.conn.SetWriteDeadline(time.Now().Add(time.Duration(c.timeout.Load()))); err != nil {
+		return err
+	}
+	_, err := c.conn.Write(p)
+	return err
+}
+
+// receiveSnapshot leaves the data and its position alone until the whole
+// snapshot has arrived and proved sound.
+func (c *masterConn) receiveSnapshot(offer syncOffer) error {
+	l := c.link
+	// A master that has sent its last byte expects signs of life.
+	defer c.every(keepAlivePeriod/2, func() error { return c.write([]byte{'\n'}) })()
+	l.syncRead.Store(0)
+	if err := l.beginSync(-1); err != nil {
+		return err
+	}
+	framed, size, err := wire.OpenSnapshot(c.reader)
+	if err != nil {
+		return err
+	}
+	if err := l.beginSync(size); err != nil {
+		return err
+	}
+	body := io.TeeReader(framed, progress{l})
+	staged, err := l.node.host.Dataset.Stage(l.ctx, body)
+	if err != nil {
+		return fmt.Errorf("the master's snapshot is unusable, so the data stays as it was: %w", err)
+	}
+	defer staged.Discard()
+	if _, err := io.Copy(io.Discard, body); err != nil {
+		return fmt.Errorf("reading the end of the master's snapshot: %w", err)
+	}
+	return l.locked(func() error { return l.accept(c.conn, offer, staged) })
+}
+
+func (l *link) beginSync(size int64) error {
+	return l.locked(func() error {
+		l.state, l.syncSize = LinkSyncing, size
+		return nil
+	})
+}
+
+// progress counts the bytes of a snapshot.
+type progress struct{ link *link }
+
+func (p progress) Write(read []byte) (int, error) {
+	p.link.syncRead.Add(int64(len(read)))
+	return len(read), nil
+}
+
+// follow applies the stream until the connection ends.
+func (c *masterConn) follow() error {
+	l := c.link
+	if err := c.acknowledgeAll(); err != nil {
+		return err
+	}
+	defer c.every(ackPeriod, c.acknowledgeAll)()
+	stream := wire.NewStream(c.reader)
+	for {
+		batch, err := stream.Next()
+		if _, garbled := errors.AsType[resp.ProtocolError](err); garbled {
+			return l.locked(func() error {
+				l.mustReload = true
+				return fmt.Errorf("the master's stream is garbled, so a full sync is needed: %w", err)
+			})
+		}
+		if err != nil {
+			return err
+		}
+		ack, err := l.applyWhenFree(batch)
+		if err == nil && ack >= 0 {
+			err = c.acknowledge(ack)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (l *link) applyWhenFree(batch wire.Batch) (ack int64, err error) {
+	for {
+		var held <-chan struct{}
+		err := l.locked(func() error {
+			if held = l.applier.Held(); held == nil {
+				ack = l.apply(batch)
+			}
+			return nil
+		})
+		if held == nil {
+			return ack, err
+		}
+		select {
+		case <-held:
+		case <-l.ctx.Done():
+		}
+	}
+}
+
+// apply runs a batch and relays its bytes. It returns the offset to acknowledge
+// right away, or -1.
+func (l *link) apply(batch wire.Batch) (ack int64) {
+	n := l.node
+	ack = -1
+	for _, command := range batch.Commands {
+		if command.Is(0, "REPLCONF") {
+			if command.Is(1, "GETACK") {
+				ack = n.history.Offset + int64(command.Start)
+			}
+			continue
+		}
+		if command.Is(0, "SELECT") && len(command.Args) == 2 {
+			if db, valid := number.Int(command.Args[1]); valid && db >= 0 {
+				n.streamDB = int(db)
+			}
+		}
+		if err := l.applier.Apply(command.Args); err != nil {
+			l.reportDivergence(command, err)
+		}
+	}
+	n.record(batch.Bytes)
+	n.Flush()
+	return ack
+}
+
+// reportDivergence counts every failed command, and logs no more than one a second.
+func (l *link) reportDivergence(command wire.Command, err error) {
+	c := &l.node.counters
+	c.ApplyErrors++
+	c.LastApplyError = fmt.Sprintf("%.40s: %.200s", command.Args[0], err)
+	if now := time.Now(); now.Sub(l.divergedAt) >= time.Second {
+		l.divergedAt = now
+		l.log.Error("CRITICAL: cannot apply a command from the master, so this replica's data now differs from it",
+			"command", c.LastApplyError, "failed_commands", c.ApplyErrors)
+	}
+}
+
+func (c *masterConn) acknowledgeAll() error {
+	var offset int64
+	if err := c.link.locked(func() error {
+		offset = c.link.node.history.Offset
+		c.timeout.Store(int64(c.link.node.config.Timeout))
+		return nil
+	}); err != nil {
+		return err
+	}
+	return c.acknowledge(offset)
+}
+
+func (c *masterConn) acknowledge(offset int64) error {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	var digits [20]byte
+	c.ack = resp.AppendCommand(c.ack[:0], []byte("REPLCONF"), []byte("ACK"), strconv.AppendInt(digits[:0], offset, 10))
+	return c.write(c.ack)
+}
