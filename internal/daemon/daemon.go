@@ -39,13 +39,19 @@ type Process struct {
 // Run prepares the process as s describes and runs role in it. If s asks for
 // background mode, Run starts the program again with input as its standard
 // input, and returns once that copy has started or failed.
-func Run(s *settings.Settings, input []byte, console io.Writer, role Role) (err error) {
+func Run(s *settings.Settings, input []byte, console io.Writer, role Role) error {
 	p := &Process{Settings: settings.NewStore(s), supervisor: detectSupervisor(s.Supervised), starter: findStarter()}
 	if s.Daemonize && p.supervisor == settings.SupervisedNo && p.starter == nil {
 		return startInBackground(s, input)
 	}
-	defer func() { p.starter.report(err) }()
+	// Not deferred: a panic must not pass for success.
+	err := p.setUpAndRun(console, role)
+	p.starter.report(err)
+	return err
+}
 
+func (p *Process) setUpAndRun(console io.Writer, role Role) error {
+	s := p.Settings.Current()
 	signals, stop := catchSignals()
 	defer stop()
 	p.Signals = signals

@@ -41,7 +41,7 @@ func (s *Access) directives() []*directive {
 	guard := func(field *Guard) conf.Value { return enum(field, GuardNo, GuardYes, GuardLocal) }
 	return []*directive{
 		define("protected-mode", "yes", boolean(&s.ProtectedMode), "Serve only local clients while the default user has no password. A sentinel's default is `no`."),
-		define("requirepass", "", text(&s.Requirepass), "Password of the default user.").is(conf.Sensitive | conf.Volatile),
+		define("requirepass", "", text(&s.Requirepass), "Password of the default user.").is(conf.Sensitive),
 		define("aclfile", "", text(&s.ACLFile), "File of users, in place of `user` lines.").is(conf.Immutable),
 		define("acllog-max-len", "128", integer(&s.ACLLogMaxLen, 0, maxInt64), "Entries that ACL LOG keeps."),
 		define("acl-pubsub-default", "resetchannels", enum(&s.ACLPubsubDefault, AllChannels, ResetChannels), "Channels that a new user may use."),

@@ -45,6 +45,9 @@ func parseBind(args []string) ([]string, error) {
 	if len(args) > maxBindAddresses {
 		return nil, Refusal("Too many bind addresses specified.")
 	}
+	if slices.ContainsFunc(args, func(address string) bool { return conf.Quote(address) != address }) {
+		return nil, errors.New("an address can't be empty, or contain spaces, quotes or characters outside ASCII")
+	}
 	return slices.Clone(args), nil
 }
 

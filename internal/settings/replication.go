@@ -78,7 +78,7 @@ type Replication struct {
 func (s *Replication) directives() []*directive {
 	backlog := size(&s.ReplBacklogSize, 1, maxInt64).then(func(n int64) (int64, error) { return max(n, minBacklogSize), nil })
 	return []*directive{
-		define("replicaof", "", masterValue{list[Address]{&s.ReplicaOf, parseMaster, Address.words}},
+		define("replicaof", "no one", masterValue{list[Address]{&s.ReplicaOf, parseMaster, Address.words}},
 			"`host port` of the master to follow. The REPLICAOF command changes it at run time.").formerly("slaveof").is(conf.Variadic | conf.Immutable),
 		define("masteruser", "", text(&s.Masteruser), "User that a replica logs in to its master as.").is(conf.Sensitive),
 		define("masterauth", "", text(&s.Masterauth), "Password that a replica gives its master.").is(conf.Sensitive),
@@ -124,7 +124,7 @@ func (v masterValue) Lines() [][]string {
 
 func parseMaster(args []string) (master Address, err error) {
 	switch {
-	case len(args) == 0, strings.EqualFold(strings.Join(args, " "), "no one"):
+	case strings.EqualFold(strings.Join(args, " "), "no one"):
 		return Address{}, nil
 	case len(args) != 2:
 		return Address{}, errArgCount

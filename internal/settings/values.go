@@ -49,8 +49,6 @@ func (v scalar[T]) Lines() [][]string {
 	return [][]string{{v.String()}}
 }
 
-func (v scalar[T]) describe() string { return v.accepts }
-
 // then passes each parsed value through refine, which may adjust or refuse it.
 func (v scalar[T]) then(refine func(T) (T, error)) scalar[T] {
 	parse := v.parse

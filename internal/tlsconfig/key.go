@@ -48,11 +48,13 @@ func plainKey(text []byte, passphrase string) (key []byte, err error) {
 		der, err = decryptPKCS8(block.Bytes, passphrase)
 	case block.Headers["DEK-Info"] != "":
 		//nolint:staticcheck // The format is weak, but existing keys are in it.
-		if der, err = x509.DecryptPEMBlock(block, []byte(passphrase)); err != nil {
-			err = errPassphrase
-		}
+		der, _ = x509.DecryptPEMBlock(block, []byte(passphrase))
 	default:
 		return text, nil
+	}
+	// A wrong passphrase can yield noise with valid padding.
+	if err == nil && !isOneSequence(der) {
+		err = errPassphrase
 	}
 	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), err
 }
@@ -134,9 +136,10 @@ func decryptCBC(block cipher.Block, iv, data []byte) ([]byte, error) {
 	if padding == 0 || padding > size {
 		return nil, errPassphrase
 	}
-	plain = plain[:len(plain)-padding]
-	if _, err := x509.ParsePKCS8PrivateKey(plain); err != nil {
-		return nil, errPassphrase
-	}
-	return plain, nil
+	return plain[:len(plain)-padding], nil
+}
+
+func isOneSequence(der []byte) bool {
+	rest, err := asn1.Unmarshal(der, &struct{ Version int }{})
+	return err == nil && len(rest) == 0
 }
