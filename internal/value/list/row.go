@@ -60,7 +60,8 @@ func (r *row) delete(from, to int) {
 func (r *row) centre() {
 	chunks := r.chunks()
 	r.start = len(chunks)/4 + 1
-	r.places = append(slices.Grow([]chunk(nil), len(chunks)+2*r.start)[:r.start], chunks...)
+	r.places = slices.Grow([]chunk(nil), len(chunks)+2*r.start)[:r.start]
+	r.places = append(r.places, chunks...)
 }
 
 func (r *row) clone() row {
