@@ -69,10 +69,10 @@ type Replication struct {
 	MinReplicasMaxLag            time.Duration
 	RDBDelSyncFiles              bool
 
-	ReplSpillLimit           int64
-	RestartBehindTimeout     time.Duration
-	RestartConfirmTimeout    time.Duration
-	RestartGraceMilliseconds time.Duration
+	ReplSpillLimit        int64
+	RestartBehindTimeout  time.Duration
+	RestartConfirmTimeout time.Duration
+	RestartGrace          time.Duration
 }
 
 func (s *Replication) directives() []*directive {
@@ -108,7 +108,7 @@ func (s *Replication) directives() []*directive {
 		define("repl-spill-limit", "4294967296", size(&s.ReplSpillLimit, 0, maxInt64), "Most of the write stream that may wait on disk for replicas; 0 never uses the disk.").picketOnly(),
 		define("restart-behind-timeout", "120", seconds(&s.RestartBehindTimeout, 0, maxInt32), "How long a restarted master that is behind its replicas serves nothing; 0 turns this off.").picketOnly(),
 		define("restart-confirm-timeout", "30", seconds(&s.RestartConfirmTimeout, 0, maxInt32), "How long a restarted master under sentinels holds writes until its role is confirmed; 0 turns this off.").picketOnly(),
-		define("restart-grace-milliseconds", "200", milliseconds(&s.RestartGraceMilliseconds, 0, maxInt32), "How long a master that starts with no data waits for replicas that may hold it.").picketOnly(),
+		define("restart-grace-milliseconds", "200", milliseconds(&s.RestartGrace, 0, maxInt32), "How long a master that starts with no data waits for replicas that may hold it.").picketOnly(),
 	}
 }
 
