@@ -94,12 +94,6 @@ func (s *Store) Get(patterns ...string) []Pair {
 	return pairs
 }
 
-// Has reports whether name is a directive with any of flags.
-func (s *Store) Has(name string, flags conf.Flags) bool {
-	d := s.table.Lookup(name)
-	return d != nil && d.Is(flags)
-}
-
 // Set changes all of the directives or none, protected ones included. An
 // error's text is Redis's reply to CONFIG SET, less the leading "ERR ".
 func (s *Store) Set(pairs ...Pair) error { return s.set(pairs, conf.Immutable) }

@@ -1,12 +1,16 @@
 package settings
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"reflect"
 	"slices"
 	"sync"
 	"testing"
+
+	"github.com/picket-ha/picket/conf"
+	"github.com/picket-ha/picket/internal/command"
 )
 
 func TestSetIsAllOrNothing(t *testing.T) {
@@ -93,4 +97,14 @@ func TestReadersSeeWholeChanges(t *testing.T) {
 		})
 	}
 	group.Wait()
+}
+
+func TestTheCommandTableRedactsExactlyTheSensitiveDirectives(t *testing.T) {
+	set := command.Server().ByName("config|set")
+	for _, d := range Default().table().Directives() {
+		shown := set.Redact(bytes.Fields([]byte("config set " + d.Name + " secret")))
+		if isRedacted := string(shown[3]) == command.Redacted; isRedacted != d.Is(conf.Sensitive) {
+			t.Errorf("%s: redacted is %v", d.Name, isRedacted)
+		}
+	}
 }
