@@ -72,6 +72,14 @@ func (w *Writer) Strings(texts ...string) {
 	}
 }
 
+// Statuses writes an array of simple strings, the form of a HELP reply.
+func (w *Writer) Statuses(lines []string) {
+	w.Array(len(lines))
+	for _, line := range lines {
+		w.Status(line)
+	}
+}
+
 // Double writes a floating-point number.
 func (w *Writer) Double(f float64) {
 	var digits [32]byte
