@@ -12,6 +12,9 @@ import (
 // time in Unix milliseconds.
 const NoDeadline = 0
 
+// KeepDeadline, given to Put, leaves a key's deadline as it is.
+const KeepDeadline = -1
+
 // Table is one database. It stores deadlines but never acts on them.
 type Table struct {
 	owner   *Keyspace

@@ -6,7 +6,8 @@ import (
 )
 
 // Put stores a copy of key and of v's bytes, or v's object itself, and reports
-// whether the key is new. The bytes may be the key's present value.
+// whether the key is new. Only a new key takes access. The bytes may be the
+// key's present value.
 func (t *Table) Put(key []byte, v value.Value, deadline int64, access Access) (added bool) {
 	h := header{v.Type, v.Encoding, access, deadline, len(key), len(v.Bytes)}
 	if v.Encoding != value.Structure {
@@ -41,12 +42,12 @@ func (t *Table) Edit(item Item) value.Value {
 // if need be, and returns it for the caller to change in place. Room is added
 // in proportion, so that repeated appends take linear time.
 func (t *Table) Extend(key []byte, size int, access Access) []byte {
-	h := header{valueType: value.String, encoding: value.Edited, access: access, keySize: len(key), bodySize: size}
+	h := header{value.String, value.Edited, access, KeepDeadline, len(key), size}
 	var old []byte
 	if item, found := t.Find(key); found {
-		old, h.deadline = item.entry.body(), item.Deadline()
-		h.bodySize = max(size, len(old))
+		old = item.entry.body()
 	}
+	h.bodySize = max(size, len(old))
 	body, _ := t.store(key, &h, old, len(old)/8)
 	clear(body[len(old):])
 	return body
@@ -61,9 +62,16 @@ func (t *Table) store(key []byte, h *header, body []byte, spare int) (_ []byte, 
 	hash := t.hash(key)
 	s := t.segmentFor(hash)
 	at, old := t.locate(s, hash, key)
+	if added = at.bucket == nil; !added {
+		h.access = old.access()
+		if h.deadline == KeepDeadline {
+			h.deadline = old.deadline()
+		}
+	}
+	h.deadline = max(h.deadline, NoDeadline)
 	size := h.entrySize()
 
-	if added = at.bucket == nil; added {
+	if added {
 		for ; s.count >= splitAbove; s = t.segmentFor(hash) {
 			t.split(s)
 		}

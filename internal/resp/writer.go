@@ -176,7 +176,7 @@ func (w *Writer) SetAt(mark Mark, n int) {
 func (w *Writer) Rewind(mark Mark) { w.Buf = w.Buf[:mark] }
 
 func (w *Writer) moveHeader(to Mark, from int) {
-	var header [number.MaxIntLength + 3]byte
+	var header [3 * number.MaxIntLength]byte
 	n := copy(header[:], w.Buf[from:])
 	w.Buf = slices.Insert(w.Buf[:from], int(to), header[:n]...)
 }
@@ -192,4 +192,14 @@ func AppendCommand[Text string | []byte](dst []byte, args ...Text) []byte {
 		dst = append(append(appendHeader(dst, '$', len(arg)), arg...), '\r', '\n')
 	}
 	return dst
+}
+
+// ScanPageAt makes a scan's reply of cursor and the n replies written since mark.
+func (w *Writer) ScanPageAt(mark Mark, cursor uint64, n int) {
+	end := len(w.Buf)
+	var digits [number.MaxIntLength]byte
+	w.Array(2)
+	w.Bulk(strconv.AppendUint(digits[:0], cursor, 10))
+	w.Array(n)
+	w.moveHeader(mark, end)
 }

@@ -50,8 +50,8 @@ type Client struct {
 
 	Extension Extension
 
-	conn   *transport.Conn
-	kill   func()
+	conn *transport.Conn
+	kill func()
 
 	input
 	output

@@ -20,6 +20,14 @@ func (c *Client) Class() string {
 	return "normal"
 }
 
+// Protocol returns the version of RESP that the client speaks.
+func (c *Client) Protocol() int {
+	if c.Reply.RESP3 {
+		return 3
+	}
+	return 2
+}
+
 // Memory returns the bytes that the client's buffers take.
 func (c *Client) Memory() int64 {
 	return int64(c.unread+cap(c.Reply.Buf)) + c.queuedOutput() + c.Extension.Transaction().Bytes
@@ -45,7 +53,7 @@ func (c *Client) Describe() string {
 	if queued > 0 {
 		events += "w"
 	}
-	lastCommand, user, redirect, protocol := "NULL", "(superuser)", int64(-1), 2
+	lastCommand, user, redirect := "NULL", "(superuser)", int64(-1)
 	if c.Spec != nil {
 		lastCommand = c.Spec.Name
 	}
@@ -54,9 +62,6 @@ func (c *Client) Describe() string {
 	}
 	if c.Tracking != nil {
 		redirect = c.Tracking.Redirect
-	}
-	if c.Reply.RESP3 {
-		protocol = 3
 	}
 	argumentBytes := 0
 	for _, arg := range c.Args {
@@ -74,7 +79,7 @@ func (c *Client) Describe() string {
 		c.flags(transaction), c.DB,
 		len(c.subscriptions[Channel]), len(c.subscriptions[Pattern]), len(c.subscriptions[ShardChannel]),
 		queuedCommands, c.unread, argumentBytes, transaction.Bytes, cap(c.Reply.Buf), cap(c.Reply.Buf),
-		len(c.Reply.Buf), min(queued, 1), queued, c.Memory(), events, lastCommand, user, redirect, protocol)
+		len(c.Reply.Buf), min(queued, 1), queued, c.Memory(), events, lastCommand, user, redirect, c.Protocol())
 	if c.LibName != "" || c.LibVersion != "" {
 		line += " lib-name=" + c.LibName + " lib-ver=" + c.LibVersion
 	}

@@ -45,6 +45,8 @@ type Hub struct {
 	Users *acl.Users
 	Info  info.Report
 	Stats Stats
+	// Supervisor is the service manager that INFO names.
+	Supervisor settings.Supervisor
 
 	lock    sync.Mutex
 	resumed *sync.Cond // signals the end of a Yield
@@ -87,19 +89,20 @@ func NewHub(store *settings.Store, commands *command.Table, log hclog.Logger, cl
 	var id [20]byte
 	_, _ = rand.Read(id[:]) // never fails
 	h := &Hub{
-		Settings: store,
-		Commands: commands,
-		Log:      log,
-		Clock:    clk,
-		RunID:    hex.EncodeToString(id[:]),
-		Started:  clk.Now(),
-		Users:    acl.New(commands),
-		lockedAt: clk.Now(),
-		handlers: make([]Handler, len(commands.All())),
-		extend:   func(c *Client) Extension { return plain{c} },
-		clients:  map[int64]*Client{},
-		broker:   newBroker(),
-		done:     make(chan struct{}),
+		Settings:   store,
+		Commands:   commands,
+		Log:        log,
+		Clock:      clk,
+		RunID:      hex.EncodeToString(id[:]),
+		Started:    clk.Now(),
+		Users:      acl.New(commands),
+		Supervisor: settings.SupervisedNo,
+		lockedAt:   clk.Now(),
+		handlers:   make([]Handler, len(commands.All())),
+		extend:     func(c *Client) Extension { return plain{c} },
+		clients:    map[int64]*Client{},
+		broker:     newBroker(),
+		done:       make(chan struct{}),
 	}
 	h.resumed = sync.NewCond(&h.lock)
 	h.Stats.reset(len(h.handlers))

@@ -46,11 +46,12 @@ func (h *Hub) serverInfo(w *info.Writer) {
 		port = current.TLSPort
 	}
 	uptime := h.Now().Sub(h.Started)
+	commit, dirty := version.Commit()
 
 	w.Text("redis_version", version.Redis)
 	w.Text("picket_version", version.Picket)
-	w.Text("redis_git_sha1", "00000000")
-	w.Int("redis_git_dirty", 0)
+	w.Text("redis_git_sha1", commit)
+	w.Flag("redis_git_dirty", dirty)
 	w.Text("redis_build_id", "picket-"+version.Picket)
 	w.Text("redis_mode", h.Mode())
 	w.Textf("os", "%s %s %s", unix.ByteSliceToString(system.Sysname[:]), unix.ByteSliceToString(system.Release[:]),
@@ -58,7 +59,7 @@ func (h *Hub) serverInfo(w *info.Writer) {
 	w.Int("arch_bits", strconv.IntSize)
 	w.Text("go_version", runtime.Version())
 	w.Int("process_id", os.Getpid())
-	w.Text("process_supervised", string(current.Supervised))
+	w.Text("process_supervised", string(h.Supervisor))
 	w.Text("run_id", h.RunID)
 	w.Int("tcp_port", port)
 	w.Int64("server_time_usec", h.Now().UnixMicro())

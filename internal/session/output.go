@@ -52,8 +52,8 @@ type output struct {
 	holds     []transport.Hold
 
 	overSoftLimitSince time.Time
-	writtenAtSweep int64
-	lastWritten time.Time
+	writtenAtSweep     int64
+	lastWritten        time.Time
 }
 
 // Current returns the client whose top-level command is running, or nil.

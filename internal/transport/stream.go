@@ -23,11 +23,11 @@ const (
 // streamSocket serves a net.Conn with one goroutine that reads, and another
 // for as long as the socket is too full to write to.
 type streamSocket struct {
-	owner   *Conn
-	plain   net.Conn
-	raw     syscall.RawConn
-	stream  net.Conn // plain, or TLS over it
-	closed  chan struct{}
+	owner  *Conn
+	plain  net.Conn
+	raw    syscall.RawConn
+	stream net.Conn // plain, or TLS over it
+	closed chan struct{}
 	// interruption is spent by the reader if it needs none.
 	interruption sync.Once
 }

@@ -30,6 +30,8 @@ const (
 	// Edited is a string that was changed in place. Redis reports such a
 	// string as "raw" whatever its length.
 	Edited
+	// Text is a string that Redis would not report as "int", though it may spell one.
+	Text
 	// Listpack is a small collection in Redis's listpack format.
 	Listpack
 	// Intset is a small set of integers in Redis's intset format.

@@ -1,0 +1,13 @@
+// Picket-server is a replicated data server that takes the place of Redis.
+package main
+
+import (
+	"os"
+
+	"github.com/picket-ha/picket/internal/cmdline"
+	"github.com/picket-ha/picket/internal/server"
+)
+
+func main() {
+	os.Exit(cmdline.Server(cmdline.Programs{Server: server.Run}, os.Args))
+}

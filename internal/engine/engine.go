@@ -1,0 +1,135 @@
+// Package engine runs data commands against the keyspace.
+//
+// Every change goes through one door, a Call, which keeps WATCH, blocked
+// clients, notifications and caches in step with it. The change then leaves as
+// its deterministic effect, encoded once for the replicas and the AOF.
+//
+// Everything here needs the hub's lock, unless its comment says otherwise.
+package engine
+
+import (
+	"math/rand/v2"
+	"sync"
+
+	"github.com/picket-ha/picket/internal/keyspace"
+	"github.com/picket-ha/picket/internal/session"
+)
+
+// Handler runs a command. It writes one reply to c.Reply, or returns an error,
+// which then replaces whatever it wrote.
+type Handler func(c *Call) error
+
+// Engine is the data of one server.
+type Engine struct {
+	Hub  *session.Hub
+	Keys *keyspace.Keyspace
+	// Random is for the commands and policies that choose by chance.
+	Random *rand.Rand
+	Stats  Stats
+
+	// Replica says that the data follows another server, which alone decides
+	// when keys expire.
+	Replica bool
+	// Loading says that the data is being read from a file, so that commands
+	// which need it are refused.
+	Loading bool
+	// ActiveExpiry says whether expired keys are looked for, or only removed when touched.
+	ActiveExpiry bool
+	// Changes counts writes to keys since the process started.
+	Changes int64
+
+	now     int64 // Unix milliseconds; stands still during a top-level command
+	scratch [scratchBuffers][]byte
+	hooks   hooks
+	effects effects
+	watched map[dbKey]map[*Call]struct{}
+	waiting waitLists
+	evictor evictor
+	upkeep  upkeep
+
+	background sync.WaitGroup
+}
+
+// Stats are the engine's counters that CONFIG RESETSTAT clears.
+type Stats struct {
+	Hits, Misses     int64
+	Expired, Evicted int64
+}
+
+type hooks struct {
+	guards  []Guard
+	change  []func(key []byte)
+	flush   []func()
+	unitEnd []func(*Call)
+	flags   map[int]FlagsFunc
+	memory  []func() int64
+}
+
+// dbKey names a key across databases.
+type dbKey struct {
+	db  int
+	key string
+}
+
+// New returns an empty engine that takes part in hub's dispatch.
+func New(hub *session.Hub, random *rand.Rand) *Engine {
+	e := &Engine{
+		Hub:          hub,
+		Keys:         keyspace.New(hub.Settings.Current().Databases),
+		Random:       random,
+		ActiveExpiry: true,
+		hooks:        hooks{flags: map[int]FlagsFunc{}},
+		watched:      map[dbKey]map[*Call]struct{}{},
+		waiting:      waitLists{byKey: map[dbKey]*waitList{}},
+	}
+	hub.Extend(func(c *session.Client) session.Extension { return dispatcher{&Call{Client: c, Engine: e}} })
+	hub.OnReset(func(c *session.Client) { CallOf(c).discardTransaction() })
+	hub.OnResetStats(func() { e.Stats = Stats{} })
+	hub.OnTick(e.tick)
+	e.bindTransactions()
+	e.reportInfo()
+	return e
+}
+
+// Close gives the data's memory back. Call it without the lock, once the hub is
+// closed and nothing else uses the engine.
+func (e *Engine) Close() {
+	e.Hub.Do(func() { e.upkeep.stopped = true })
+	e.background.Wait()
+	e.Keys.Release()
+}
+
+// CallOf returns the engine's side of a client.
+func CallOf(c *session.Client) *Call { return c.Extension.(dispatcher).Call }
+
+// Bind serves commands of the table, by name.
+func (e *Engine) Bind(handlers map[string]Handler) {
+	for name, handler := range handlers {
+		e.Hub.Bind(name, func(c *session.Client) error { return CallOf(c).run(handler) })
+	}
+}
+
+// OnChange has observe called for each key that is written, deleted, expired or
+// evicted. It must not touch the data.
+func (e *Engine) OnChange(observe func(key []byte)) { e.hooks.change = append(e.hooks.change, observe) }
+
+// OnFlush has observe called when whole databases are emptied or replaced.
+func (e *Engine) OnFlush(observe func()) { e.hooks.flush = append(e.hooks.flush, observe) }
+
+// OnUnitEnd has observe called after each top-level command, each serving of a
+// blocked client, and each step of expiry or eviction, for which c is nil. The
+// unit's effects have reached the sinks, and its output can still be held.
+func (e *Engine) OnUnitEnd(observe func(c *Call)) { e.hooks.unitEnd = append(e.hooks.unitEnd, observe) }
+
+// Now returns the time in Unix milliseconds. It stands still during a top-level
+// command, so no key expires in the middle of one.
+func (e *Engine) Now() int64 { return e.now }
+
+// Snapshot begins a snapshot of the data as the sinks have seen it, unless one
+// is open already or a command's effects are still on their way: try again later.
+func (e *Engine) Snapshot() (*keyspace.Snapshot, bool) {
+	if len(e.effects.list) > 0 {
+		return nil, false
+	}
+	return e.Keys.Snapshot(e.Hub)
+}

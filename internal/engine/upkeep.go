@@ -1,0 +1,88 @@
+package engine
+
+import "time"
+
+const (
+	// Background work takes the lock for one slice, then rests, so it uses at
+	// most a third of the time and delays no command by much more than a slice.
+	upkeepSlice = time.Millisecond
+	upkeepRest  = 2 * time.Millisecond
+
+	// examinedEachTick is how many deadlines are read even if few keys turn out to have expired.
+	examinedEachTick = 4096
+)
+
+// slackLimit is how much unused memory a database may hold.
+type slackLimit int64
+
+// Slack is reduced in the background beyond this fraction of used memory, and in
+// the path of commands, when memory is full, beyond the next.
+const (
+	idleSlack     slackLimit = 32
+	pressingSlack slackLimit = 16
+
+	// minSlack spares a small database from trading pages with the system.
+	minSlack = 1 << 20
+)
+
+type upkeep struct {
+	running, stopped bool
+	examined         int
+	peakMemory       int64
+}
+
+func (e *Engine) tick() {
+	e.upkeep.examined = 0
+	e.PeakMemory()
+	if !e.upkeep.running && e.upkeepSlice() {
+		e.startUpkeep()
+	}
+}
+
+// startUpkeep keeps background work going between ticks, until it is done.
+func (e *Engine) startUpkeep() {
+	if e.upkeep.running || e.upkeep.stopped {
+		return
+	}
+	e.upkeep.running = true
+	e.background.Go(func() {
+		for more := true; more; {
+			time.Sleep(upkeepRest)
+			e.Hub.Do(func() {
+				more = !e.upkeep.stopped && e.upkeepSlice()
+				e.upkeep.running = more
+			})
+		}
+	})
+}
+
+// upkeepSlice reports whether work is left.
+func (e *Engine) upkeepSlice() (more bool) {
+	e.now = e.Hub.NowMillis()
+	started := e.Hub.Now()
+	// The count ends a slice under a clock that stands still.
+	const maxSteps = 256
+	for step := 0; step == 0 || (more && step < maxSteps && e.Hub.Clock.Since(started) < upkeepSlice); step++ {
+		expiring, evicting, compacting := e.expireSome(), e.evictSome(), e.compactSome(idleSlack)
+		more = expiring || evicting || compacting
+	}
+	e.endUnit(nil)
+	e.serveWaiters()
+	return more
+}
+
+// compactSome empties or returns a page in each database that wastes more than
+// limit, and reports whether it did any. No command may be running.
+func (e *Engine) compactSome(limit slackLimit) (worked bool) {
+	for db := range e.Keys.Databases() {
+		table := e.Keys.DB(db)
+		slack := table.Slack()
+		if slack <= minSlack || slack <= table.Used()/int64(limit) {
+			continue
+		}
+		if table.Trim(4); table.Slack() < slack || table.Compact() {
+			worked = true
+		}
+	}
+	return worked
+}

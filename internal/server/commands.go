@@ -1,0 +1,41 @@
+package server
+
+import (
+	"github.com/picket-ha/picket/internal/commands/connectioncmd"
+	"github.com/picket-ha/picket/internal/commands/keycmd"
+	"github.com/picket-ha/picket/internal/commands/pubsubcmd"
+	"github.com/picket-ha/picket/internal/commands/stringcmd"
+	"github.com/picket-ha/picket/internal/engine"
+)
+
+func (s *Server) installCommands() error {
+	connectioncmd.Register(s.Hub, s.role)
+	pubsubcmd.Register(s.Hub)
+	s.Engine.Bind(map[string]engine.Handler{
+		"publish":  publish(s.Hub.Publish),
+		"spublish": publish(s.Hub.PublishToShard),
+	})
+	for _, register := range []func(*engine.Engine){
+		keycmd.Register,
+		stringcmd.Register,
+	} {
+		register(s.Engine)
+	}
+	return nil
+}
+
+func (s *Server) role() string {
+	if s.Engine.Replica {
+		return "replica"
+	}
+	return "master"
+}
+
+// publish also reaches the subscribers of replicas, but is not kept on disk.
+func publish(send func(channel, message []byte) int) engine.Handler {
+	return func(c *engine.Call) error {
+		c.Reply.Int(send(c.Args[1], c.Args[2]))
+		c.ReplicateVerbatim(engine.ToReplicas)
+		return nil
+	}
+}

@@ -1,0 +1,113 @@
+// Package server assembles the data server from its subsystems, and runs it.
+package server
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/picket-ha/picket/internal/clock"
+	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/tlsconfig"
+	"github.com/picket-ha/picket/internal/vfs"
+)
+
+// Options are what a server takes from its surroundings.
+type Options struct {
+	Settings *settings.Store
+	Log      hclog.Logger
+	Clock    clock.Clock
+	Files    vfs.FS
+}
+
+// Server is one data server.
+type Server struct {
+	Hub    *session.Hub
+	Engine *engine.Engine
+
+	files    vfs.FS
+	tls      *tlsconfig.Provider
+	shutdown shutdown
+
+	// Subsystems add to these while the server is assembled. Loaders run in
+	// order once it listens, and closers in reverse; both without the hub's lock.
+	loaders []func(context.Context) error
+	closers []func()
+
+	workers sync.WaitGroup
+}
+
+// New assembles a server. It does nothing until Listen and Serve.
+func New(options Options) (*Server, error) {
+	hub := session.NewHub(options.Settings, command.Server(), options.Log, options.Clock)
+	s := &Server{
+		Hub:    hub,
+		Engine: engine.New(hub, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))),
+		files:  options.Files,
+	}
+	s.shutdown.done = make(chan struct{})
+	var err error
+	if s.tls, err = tlsconfig.New(options.Settings, options.Log); err != nil {
+		return nil, err
+	}
+	// Guards and shutdown steps run in the order in which these add them.
+	for _, install := range []func() error{
+		s.installCommands,
+		s.installShutdown,
+	} {
+		if err := install(); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+// Listen opens the server's ports. Data commands are refused until Serve has loaded.
+func (s *Server) Listen() error {
+	s.Engine.Loading = len(s.loaders) > 0
+	return s.Hub.Listen(s.tls.Server)
+}
+
+// Serve loads the data, calls ready, and serves until a shutdown has succeeded
+// or ctx ends. The end of ctx stops the server as it stands, saving nothing.
+func (s *Server) Serve(ctx context.Context, ready func()) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer s.close()
+	defer stop()
+	s.workers.Go(func() { s.tls.Follow(ctx) })
+	s.workers.Go(func() {
+		select {
+		case <-s.shutdown.done:
+			stop()
+		case <-ctx.Done():
+		}
+	})
+
+	for _, load := range s.loaders {
+		if err := load(ctx); ctx.Err() != nil {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	s.Hub.Do(func() { s.Engine.Loading = false })
+	s.Hub.Log.Info("ready to accept connections")
+	ready()
+	<-ctx.Done()
+	return nil
+}
+
+func (s *Server) close() {
+	s.workers.Wait()
+	s.Hub.Close()
+	for _, closeSubsystem := range slices.Backward(s.closers) {
+		closeSubsystem()
+	}
+	s.Engine.Close()
+}
