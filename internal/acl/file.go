@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode"
 
 	"github.com/picket-ha/picket/conf"
 	"github.com/picket-ha/picket/internal/vfs"
@@ -93,13 +94,23 @@ func (us *Users) declareAll(lines []conf.Line) (map[string]*User, error) {
 	var faults []error
 	for _, line := range lines {
 		if err := us.declare(declared, line); err != nil {
-			faults = append(faults, fmt.Errorf("%v: %w", line.Position, err))
+			faults = append(faults, fmt.Errorf("%v: %w%s", line.Position, err, invisibleNote(line)))
 		}
 		if len(faults) == maxReportedLines {
 			break
 		}
 	}
 	return declared, errors.Join(faults...)
+}
+
+// invisibleNote points out a character that an editor does not show, such as a no-break space.
+func invisibleNote(line conf.Line) string {
+	for _, r := range line.Name + strings.Join(line.Args, "") {
+		if !unicode.IsPrint(r) {
+			return fmt.Sprintf(" (the line holds the invisible character %U)", r)
+		}
+	}
+	return ""
 }
 
 func (us *Users) declare(declared map[string]*User, line conf.Line) error {

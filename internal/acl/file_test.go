@@ -55,13 +55,14 @@ func TestFaultyFileChangesNothingAndShowsNoPassword(t *testing.T) {
 	us := New(command.Server())
 	old := mustSet(t, us, "old", "on >pw")
 	before := us.ConfigLines()
-	err := load(t, us, "user default off\nuser a +gte\nuser b >two secret\nsecret\nuser a\nuser c <secret\nuser d (>secret\n")
+	err := load(t, us, "user default off\nuser a +gte\nuser b >two secret\nsecret\nuser a\nuser c <secret\nuser d (>secret\nuser\u00a0e\n")
 	if err == nil {
 		t.Fatal("the file was accepted")
 	}
 	for _, want := range []string{
-		`:2: rule 1 "+gte": Unknown command`, ":3: rule 2: Syntax error", ":4: a line must start",
+		`:2: rule 1 "+gte": Unknown command`, ":3: rule 2 is neither a keyword", ":4: a line must start",
 		`:5: the user "a" is declared twice`, ":6: rule 1: The password", ":7: rule 1: Unmatched",
+		":8: a line must start with the word user and a user name (the line holds the invisible character U+00A0)",
 	} {
 		if !strings.Contains(err.Error(), "users.acl"+want) {
 			t.Errorf("the error lacks %q:\n%v", want, err)

@@ -42,6 +42,8 @@ func (e *RuleError) Error() string {
 	text := "rule " + strconv.Itoa(e.index+1)
 	if strings.IndexAny(e.rule, "+-~%&") == 0 {
 		text += " " + strconv.Quote(e.rule)
+	} else if errors.Is(e.fault, errSyntax) && e.rule[0] != '(' {
+		return text + " is neither a keyword nor starts with one of + - ~ % & > < # ! ("
 	}
 	return text + ": " + e.fault.Error()
 }
