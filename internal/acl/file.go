@@ -24,7 +24,7 @@ const (
 func (us *Users) LoadFile(fsys vfs.FS, path string) error {
 	text, err := readLines(fsys, path)
 	if err != nil {
-		return fmt.Errorf("Error loading ACLs, opening file '%s': %w", path, err) //nolint:staticcheck // Redis's wording
+		return fmt.Errorf("Error loading ACLs, opening file '%s': %w", path, err)
 	}
 	var lines []conf.Line
 	for i, line := range text {
@@ -69,6 +69,9 @@ func readLines(fsys vfs.FS, path string) ([]string, error) {
 
 // LoadConfig adds the users of a config file's `user` lines, at start-up. After an error nothing has
 // changed. A line for the default user replaces it whole, and so overrides requirepass.
+//
+// Of two files that declare a user, the later wins: a rewrite can put a change to a user of an
+// included file only in the main one.
 func (us *Users) LoadConfig(lines []conf.Line) error {
 	declared, err := us.declareAll(lines)
 	if err != nil {
@@ -91,9 +94,10 @@ func (us *Users) install(declared map[string]*User) {
 // declareAll builds a user from each line, and reports several faulty lines at once.
 func (us *Users) declareAll(lines []conf.Line) (map[string]*User, error) {
 	declared := make(map[string]*User, len(lines))
+	seen := make(map[declaration]bool, len(lines))
 	var faults []error
 	for _, line := range lines {
-		if err := us.declare(declared, line); err != nil {
+		if err := us.declare(declared, seen, line); err != nil {
 			faults = append(faults, fmt.Errorf("%v: %w%s", line.Position, err, invisibleNote(line)))
 		}
 		if len(faults) == maxReportedLines {
@@ -113,7 +117,9 @@ func invisibleNote(line conf.Line) string {
 	return ""
 }
 
-func (us *Users) declare(declared map[string]*User, line conf.Line) error {
+type declaration struct{ file, user string }
+
+func (us *Users) declare(declared map[string]*User, seen map[declaration]bool, line conf.Line) error {
 	if line.Name != "user" || len(line.Args) == 0 {
 		return errors.New("a line must start with the word user and a user name")
 	}
@@ -121,9 +127,11 @@ func (us *Users) declare(declared map[string]*User, line conf.Line) error {
 	if checkName(name) != nil {
 		return errors.New("a user name must not be empty or contain spaces or null characters")
 	}
-	if declared[name] != nil {
+	here := declaration{line.Position.File, name}
+	if seen[here] {
 		return fmt.Errorf("the user %q is declared twice", name)
 	}
+	seen[here] = true
 	declared[name] = us.newUser(name)
 	return us.applyRules(declared[name], line.Args[1:])
 }
@@ -135,13 +143,4 @@ func (us *Users) SaveFile(fsys vfs.FS, path string) error {
 		text.WriteString(u.Line() + "\n")
 	}
 	return vfs.Replace(fsys, path, []byte(text.String()), 0o600)
-}
-
-// ConfigLines returns the arguments of the `user` lines that declare all users.
-func (us *Users) ConfigLines() [][]string {
-	var lines [][]string
-	for _, u := range us.All() {
-		lines = append(lines, append([]string{u.name}, u.Rules()...))
-	}
-	return lines
 }

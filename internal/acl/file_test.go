@@ -3,7 +3,6 @@ package acl
 import (
 	"os"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -23,6 +22,13 @@ func load(t *testing.T, us *Users, text string) error {
 		t.Fatal(err)
 	}
 	return us.LoadFile(vfs.OS{}, path)
+}
+
+func described(us *Users) (lines []string) {
+	for _, u := range us.All() {
+		lines = append(lines, u.Line())
+	}
+	return lines
 }
 
 func TestFileReadsTheSameHoweverItWasSaved(t *testing.T) {
@@ -45,8 +51,8 @@ func TestFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 		"capitals":        strings.NewReplacer("user", "USER", "on", "ON", "get", "GET").Replace(clean),
 	} {
 		us := New(command.Server())
-		if err := load(t, us, text); err != nil || !reflect.DeepEqual(us.ConfigLines(), want.ConfigLines()) {
-			t.Errorf("%s: %v, %q", name, err, us.ConfigLines())
+		if err := load(t, us, text); err != nil || !slices.Equal(described(us), described(want)) {
+			t.Errorf("%s: %v, %q", name, err, described(us))
 		}
 	}
 }
@@ -54,7 +60,7 @@ func TestFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 func TestFaultyFileChangesNothingAndShowsNoPassword(t *testing.T) {
 	us := New(command.Server())
 	old := mustSet(t, us, "old", "on >pw")
-	before := us.ConfigLines()
+	before := described(us)
 	err := load(t, us, "user default off\nuser a +gte\nuser b >two secret\nsecret\nuser a\nuser c <secret\nuser d (>secret\nuser\u00a0e\n")
 	if err == nil {
 		t.Fatal("the file was accepted")
@@ -71,8 +77,8 @@ func TestFaultyFileChangesNothingAndShowsNoPassword(t *testing.T) {
 	if strings.Contains(err.Error(), "secret") {
 		t.Errorf("the error shows a password:\n%v", err)
 	}
-	if old.Removed() || !reflect.DeepEqual(us.ConfigLines(), before) {
-		t.Errorf("the users became %q", us.ConfigLines())
+	if old.Removed() || !slices.Equal(described(us), before) {
+		t.Errorf("the users became %q", described(us))
 	}
 }
 
@@ -83,7 +89,7 @@ func TestLoadReplacesEveryUserButKeepsTheDefaultsIdentity(t *testing.T) {
 		t.Fatal(err)
 	}
 	if !old.Removed() || us.Get("app").Removed() || us.Get(DefaultName) != defaultUser || defaultUser.Enabled() {
-		t.Errorf("the users became %q", us.ConfigLines())
+		t.Errorf("the users became %q", described(us))
 	}
 }
 
@@ -115,8 +121,8 @@ func TestSavedUsersLoadWithTheSameRights(t *testing.T) {
 			_ = saved.Set("u", rule) // Some rules are refused; what is accepted must survive.
 		}
 		var config strings.Builder
-		for _, args := range saved.ConfigLines() {
-			config.WriteString("user " + conf.Join(args...) + "\n")
+		for _, line := range described(saved) {
+			config.WriteString(conf.Join(strings.Split(line, " ")...) + "\n")
 		}
 		lines, parseErr := conf.Parse("redis.conf", []byte(config.String()))
 		fromFile, fromConfig := New(table), New(table)

@@ -84,12 +84,15 @@ func (us *Users) Authenticate(name, password []byte) (*User, error) {
 }
 
 // SetRequirePass makes password the default user's only one. If it is empty, none is needed.
-func (us *Users) SetRequirePass(password string) {
+// The function that it returns puts the earlier passwords back.
+func (us *Users) SetRequirePass(password string) (undo func()) {
 	u := us.defaultUser
+	passwords, noPass := u.passwords, u.noPass
 	u.passwords, u.noPass = nil, password == ""
 	if password != "" {
 		u.addPassword(hashPassword([]byte(password)))
 	}
+	return func() { u.passwords, u.noPass = passwords, noPass }
 }
 
 // Set applies rules to a user, which it creates if needed. After an error nothing has changed.

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"bytes"
 	"errors"
 	"maps"
 	"slices"
@@ -90,6 +91,16 @@ func (t *Table) Resolve(args [][]byte) *Spec {
 		return s
 	}
 	return s.Subcommand(args[1])
+}
+
+// LookupPath is Lookup that also takes "container|subcommand".
+func (t *Table) LookupPath(path []byte) *Spec {
+	name, subcommand, nested := bytes.Cut(path, []byte("|"))
+	s := t.Lookup(name)
+	if s == nil || !nested {
+		return s
+	}
+	return s.Subcommand(subcommand)
 }
 
 // ByName finds a command or subcommand by its Spec.Name, in any letter case, or returns nil.
