@@ -1,6 +1,10 @@
 package server
 
 import (
+	"errors"
+
+	"github.com/picket-ha/picket/internal/commands/aclcmd"
+	"github.com/picket-ha/picket/internal/commands/commandcmd"
 	"github.com/picket-ha/picket/internal/commands/connectioncmd"
 	"github.com/picket-ha/picket/internal/commands/keycmd"
 	"github.com/picket-ha/picket/internal/commands/pubsubcmd"
@@ -21,7 +25,7 @@ func (s *Server) installCommands() error {
 	} {
 		register(s.Engine)
 	}
-	return nil
+	return errors.Join(aclcmd.Install(s.Hub, s.files), commandcmd.Install(s.Hub))
 }
 
 func (s *Server) role() string {
