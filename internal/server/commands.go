@@ -5,6 +5,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/commands/aclcmd"
 	"github.com/picket-ha/picket/internal/commands/commandcmd"
+	"github.com/picket-ha/picket/internal/commands/configcmd"
 	"github.com/picket-ha/picket/internal/commands/connectioncmd"
 	"github.com/picket-ha/picket/internal/commands/keycmd"
 	"github.com/picket-ha/picket/internal/commands/pubsubcmd"
@@ -15,6 +16,7 @@ import (
 func (s *Server) installCommands() error {
 	connectioncmd.Register(s.Hub, s.role)
 	pubsubcmd.Register(s.Hub)
+	configcmd.Register(s.Hub, s.files)
 	s.Engine.Bind(map[string]engine.Handler{
 		"publish":  publish(s.Hub.Publish),
 		"spublish": publish(s.Hub.PublishToShard),

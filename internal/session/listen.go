@@ -31,14 +31,24 @@ func (h *Hub) Listen(secure func() *tls.Config) error {
 		TLS:       secure,
 		KeepAlive: func() time.Duration { return h.Settings.Current().TCPKeepalive },
 	})
-	h.Settings.Watch(func(_, next *settings.Settings) error {
-		return h.server.Listen(endpoints(next))
-	}, "bind", "port", "tls-port")
+	h.Settings.Watch(h.listenAgain, "bind", "port", "tls-port")
 	if err := h.server.Listen(endpoints(h.Settings.Current())); err != nil {
 		return err
 	}
 	h.timers.Go(h.tickUntilClosed)
 	return nil
+}
+
+func (h *Hub) listenAgain(old, next *settings.Settings) error {
+	err := h.server.Listen(endpoints(next))
+	if err == nil {
+		return nil
+	}
+	h.Log.Warn("cannot listen on the new addresses", "error", err)
+	if old.Port == next.Port && old.TLSPort == next.TLSPort {
+		return settings.Refusal("Failed to bind to specified addresses.")
+	}
+	return settings.Refusal("Unable to listen on this port. Check server logs.")
 }
 
 func endpoints(s *settings.Settings) transport.Endpoints {

@@ -1,0 +1,80 @@
+// Package configcmd serves CONFIG.
+package configcmd
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/picket-ha/picket/internal/commands/aclcmd"
+	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/vfs"
+)
+
+// Register serves CONFIG on hub. REWRITE writes through fsys.
+func Register(hub *session.Hub, fsys vfs.FS) {
+	hub.BindAll(map[string]session.Handler{
+		"config|get":       get,
+		"config|set":       set,
+		"config|resetstat": resetStat,
+		"config|rewrite":   func(c *session.Client) error { return rewrite(c, fsys) },
+	})
+}
+
+func get(c *session.Client) error {
+	var patterns []string
+	for _, arg := range c.Args[2:] {
+		patterns = append(patterns, string(arg))
+	}
+	pairs := c.Hub.Settings.Get(patterns...)
+	c.Reply.Map(len(pairs))
+	for _, pair := range pairs {
+		c.Reply.BulkString(pair.Name)
+		c.Reply.BulkString(pair.Value)
+	}
+	return nil
+}
+
+func set(c *session.Client) error {
+	if len(c.Args)%2 != 0 {
+		return resp.ErrSyntax
+	}
+	var pairs []settings.Pair
+	for pair := range slices.Chunk(c.Args[2:], 2) {
+		pairs = append(pairs, settings.Pair{Name: string(pair[0]), Value: string(pair[1])})
+	}
+	store := c.Hub.Settings
+	apply := store.SetUnprotected
+	if store.Current().EnableProtectedConfigs.Allows(c.Local()) {
+		apply = store.Set
+	}
+	if err := apply(pairs...); err != nil {
+		// Formatted, since a watcher's own reply must not replace the whole.
+		return resp.Errorf("%v", err)
+	}
+	c.Reply.OK()
+	return nil
+}
+
+func resetStat(c *session.Client) error {
+	c.Hub.ResetStats()
+	c.Reply.OK()
+	return nil
+}
+
+// rewrite holds the lock until the file is durable. A sentinel sends it in one
+// transaction with REPLICAOF, so that no client sees a role that a restart undoes.
+func rewrite(c *session.Client, fsys vfs.FS) error {
+	hub := c.Hub
+	switch err := hub.Settings.Rewrite(fsys, aclcmd.Owned(hub)); {
+	case errors.Is(err, settings.ErrNoFile):
+		return err
+	case err != nil:
+		hub.Log.Warn("CONFIG REWRITE failed", "error", err)
+		return resp.Errorf("Rewriting config file: %v", err)
+	}
+	hub.Log.Info("Rewrote the config file", "path", hub.Settings.Current().File)
+	c.Reply.OK()
+	return nil
+}
