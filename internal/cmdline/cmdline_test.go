@@ -54,7 +54,7 @@ func TestCommandLines(t *testing.T) {
 		{false, "sentinel.conf --sentinel", 0, "sentinel port=26379"},
 		{true, "sentinel.conf --port 26380", 0, "sentinel port=26380"},
 		{true, "", 1, "picket-sentinel: a sentinel needs a config file"},
-		{false, "typo.conf", 1, `picket-server: typo.conf:2: unknown directive "prot"; did you mean "port"?`},
+		{false, "typo.conf", 1, `typo.conf:2: unknown directive "prot"; did you mean "port"?`},
 		{false, "absent.conf", 1, "absent.conf: no such file"},
 		{false, "--port", 1, "command line: port: wrong number of arguments"},
 		{false, "--help", 0, "picket-server check FILE [--fix]"},

@@ -63,7 +63,8 @@ func gather(args []string, stdin io.Reader) (file string, lines []conf.Line, err
 		if file, err = filepath.Abs(args[0]); err != nil {
 			return "", nil, err
 		}
-		if err := loader.ReadFile(args[0]); err != nil {
+		// Positions must still name the file once the process has entered dir.
+		if err := loader.ReadFile(file); err != nil {
 			return "", nil, err
 		}
 		args = args[1:]

@@ -49,6 +49,8 @@ func (s *Store) Rewrite(fsys vfs.FS, owned ...Owned) error {
 	if err != nil {
 		return err
 	}
+	// What a crash left may hold old passwords, but is no reason to fail.
+	_ = vfs.RemoveStale(fsys, path)
 	return vfs.Replace(fsys, path, content, 0o600)
 }
 

@@ -126,3 +126,14 @@ func TestAnyChangesSurviveARestart(t *testing.T) {
 		}
 	})
 }
+
+func TestRewriteClearsWhatACrashLeft(t *testing.T) {
+	file := writeConfig(t, "")
+	abandoned, err := vfs.BeginReplace(vfs.OS{}, file, 0o600)
+	check(t, err)
+	defer abandoned.Abort()
+	rewrite(t, NewStore(mustLoad(t, file)))
+	if _, err := os.Stat(abandoned.TempPath()); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("the temporary file remains: %v", err)
+	}
+}
