@@ -96,7 +96,7 @@ func New(hub *session.Hub, random *rand.Rand) *Engine {
 func (e *Engine) Close() {
 	e.Hub.Do(func() { e.upkeep.stopped = true })
 	e.background.Wait()
-	e.Keys.Release()
+	e.Hub.Do(e.Keys.Release)
 }
 
 // CallOf returns the engine's side of a client.

@@ -13,6 +13,9 @@ import (
 // evictionPoolSize is how many good candidates are remembered between samples.
 const evictionPoolSize = 16
 
+// StartupMemory is the used memory of an engine with no keys and no clients.
+const StartupMemory = scratchBuffers * scratchSize
+
 type evictor struct {
 	pool []candidate // worst to keep last
 }
@@ -27,7 +30,9 @@ type candidate struct {
 func (e *Engine) CountMemory(size func() int64) { e.hooks.memory = append(e.hooks.memory, size) }
 
 // countedMemory is what maxmemory bounds.
-func (e *Engine) countedMemory() int64 { return e.Keys.Used() + e.Hub.Meter.Buffered.Load() }
+func (e *Engine) countedMemory() int64 {
+	return StartupMemory + e.Keys.Used() + e.Hub.Meter.Buffered.Load()
+}
 
 // UsedMemory returns the bytes held by data and buffers.
 func (e *Engine) UsedMemory() int64 {
@@ -57,7 +62,8 @@ func (e *Engine) makeRoom() bool {
 	}
 	defer e.endUnit(nil)
 	budget := evictionBudget(e.Hub.Settings.Current().MaxmemoryEvictionTenacity)
-	started := e.Hub.Now()
+	started := e.Hub.Clock.Now()
+	defer e.reportStall("eviction-cycle", started)
 	for evicted := 1; e.OverMemory(); evicted++ {
 		if !e.evictOne() {
 			return false

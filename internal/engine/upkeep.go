@@ -29,6 +29,7 @@ type upkeep struct {
 	running, stopped bool
 	examined         int
 	peakMemory       int64
+	observe          func(event string, took time.Duration)
 }
 
 func (e *Engine) tick() {
@@ -59,7 +60,8 @@ func (e *Engine) startUpkeep() {
 // upkeepSlice reports whether work is left.
 func (e *Engine) upkeepSlice() (more bool) {
 	e.now = e.Hub.NowMillis()
-	started := e.Hub.Now()
+	started := e.Hub.Clock.Now()
+	defer e.reportStall("expire-cycle", started)
 	// The count ends a slice under a clock that stands still.
 	const maxSteps = 256
 	for step := 0; step == 0 || (more && step < maxSteps && e.Hub.Clock.Since(started) < upkeepSlice); step++ {
@@ -69,6 +71,15 @@ func (e *Engine) upkeepSlice() (more bool) {
 	e.endUnit(nil)
 	e.serveWaiters()
 	return more
+}
+
+// OnStall has observe told how long each spell of expiry or eviction held the lock.
+func (e *Engine) OnStall(observe func(event string, took time.Duration)) { e.upkeep.observe = observe }
+
+func (e *Engine) reportStall(event string, started time.Time) {
+	if e.upkeep.observe != nil {
+		e.upkeep.observe(event, e.Hub.Clock.Since(started))
+	}
 }
 
 // compactSome empties or returns a page in each database that wastes more than

@@ -6,6 +6,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/daemon"
+	"github.com/picket-ha/picket/internal/heap"
 	"github.com/picket-ha/picket/internal/vfs"
 )
 
@@ -24,8 +25,15 @@ func Run(process *daemon.Process) error {
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
 	go s.obeySignals(ctx, process)
+	go heap.Govern(ctx, s.usedMemory)
 	defer process.Stopping()
 	return s.Serve(ctx, process.Ready)
+}
+
+func (s *Server) usedMemory() int64 {
+	s.Hub.Lock()
+	defer s.Hub.Unlock()
+	return s.Engine.UsedMemory()
 }
 
 func (s *Server) obeySignals(ctx context.Context, process *daemon.Process) {

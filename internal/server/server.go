@@ -11,6 +11,8 @@ import (
 
 	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/commands/debugcmd"
+	"github.com/picket-ha/picket/internal/diagnostics"
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
@@ -34,6 +36,8 @@ type Server struct {
 	files    vfs.FS
 	tls      *tlsconfig.Provider
 	shutdown shutdown
+	debug    *debugcmd.Debug
+	monitors *diagnostics.Monitors
 
 	// Subsystems add to these while the server is assembled. Loaders run in
 	// order once it listens, and closers in reverse; both without the hub's lock.
@@ -59,6 +63,7 @@ func New(options Options) (*Server, error) {
 	// Guards and shutdown steps run in the order in which these add them.
 	for _, install := range []func() error{
 		s.installCommands,
+		s.installOperations,
 		s.installShutdown,
 	} {
 		if err := install(); err != nil {
