@@ -103,24 +103,22 @@ func list(c *session.Client) error {
 	return nil
 }
 
-// parseFilter reads the options of COMMAND LIST. Of several filters, the last counts.
+// parseFilter reads the options of COMMAND LIST.
 func parseFilter(options [][]byte) (keep func(*command.Spec) bool, err error) {
-	keep = func(*command.Spec) bool { return true }
-	for option := range slices.Chunk(options, 3) {
-		if len(option) != 3 || !words.Is(option[0], "filterby") {
-			return nil, resp.ErrSyntax
-		}
-		switch kind, operand := option[1], string(option[2]); {
-		case words.Is(kind, "module"):
-			keep = func(*command.Spec) bool { return false }
-		case words.Is(kind, "aclcat"):
-			category, _ := command.CategoryByName(operand)
-			keep = func(spec *command.Spec) bool { return spec.Categories&category != 0 }
-		case words.Is(kind, "pattern"):
-			keep = func(spec *command.Spec) bool { return glob.MatchStringFold(operand, spec.Name) }
-		default:
-			return nil, resp.ErrSyntax
-		}
+	if len(options) == 0 {
+		return func(*command.Spec) bool { return true }, nil
 	}
-	return keep, nil
+	if len(options) != 3 || !words.Is(options[0], "filterby") {
+		return nil, resp.ErrSyntax
+	}
+	switch kind, operand := options[1], string(options[2]); {
+	case words.Is(kind, "module"):
+		return func(*command.Spec) bool { return false }, nil
+	case words.Is(kind, "aclcat"):
+		category, _ := command.CategoryByName(operand)
+		return func(spec *command.Spec) bool { return spec.Categories&category != 0 }, nil
+	case words.Is(kind, "pattern"):
+		return func(spec *command.Spec) bool { return glob.MatchStringFold(operand, spec.Name) }, nil
+	}
+	return nil, resp.ErrSyntax
 }

@@ -28,13 +28,13 @@ func getKeysAndFlags(c *session.Client) error {
 // replyWithKeys calls write for each key of the request that follows the subcommand.
 func replyWithKeys(c *session.Client, write func(name []byte, flags command.KeyFlags)) error {
 	request := c.Args[2:]
-	spec, arityErr := c.Resolve(request)
+	spec := c.Hub.Commands.Resolve(request)
 	switch {
 	case spec == nil:
 		return errInvalidCommand
 	case !spec.HasKeys():
 		return errNoKeys
-	case arityErr != nil:
+	case !spec.AcceptsCount(len(request)):
 		return errInvalidCount
 	}
 	keys := spec.AppendKeys(nil, request)
