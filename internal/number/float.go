@@ -8,6 +8,9 @@ import (
 	"strings"
 )
 
+// Space is what C skips before a number.
+const Space = " \t\n\v\f\r"
+
 // Float parses a double as a command argument. It accepts what C's strtod
 // does, infinities and hexadecimal included, but not NaN, surrounding space,
 // or a magnitude that a double cannot hold.
@@ -30,7 +33,7 @@ func LenientFloat(text []byte) (float64, bool) {
 	if len(text) == 0 {
 		return 0, true
 	}
-	f, err := parseFloat(bytes.TrimLeft(text, " \t\n\v\f\r"))
+	f, err := parseFloat(bytes.TrimLeft(text, Space))
 	if (err != nil && !errors.Is(err, strconv.ErrRange)) || math.IsNaN(f) {
 		return 0, false
 	}

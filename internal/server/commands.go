@@ -4,11 +4,14 @@ import (
 	"errors"
 
 	"github.com/picket-ha/picket/internal/commands/aclcmd"
+	"github.com/picket-ha/picket/internal/commands/bitmapcmd"
 	"github.com/picket-ha/picket/internal/commands/commandcmd"
 	"github.com/picket-ha/picket/internal/commands/configcmd"
 	"github.com/picket-ha/picket/internal/commands/connectioncmd"
+	"github.com/picket-ha/picket/internal/commands/hllcmd"
 	"github.com/picket-ha/picket/internal/commands/keycmd"
 	"github.com/picket-ha/picket/internal/commands/pubsubcmd"
+	"github.com/picket-ha/picket/internal/commands/streamcmd"
 	"github.com/picket-ha/picket/internal/commands/stringcmd"
 	"github.com/picket-ha/picket/internal/engine"
 )
@@ -24,6 +27,9 @@ func (s *Server) installCommands() error {
 	for _, register := range []func(*engine.Engine){
 		keycmd.Register,
 		stringcmd.Register,
+		bitmapcmd.Register,
+		hllcmd.Register,
+		streamcmd.Register,
 	} {
 		register(s.Engine)
 	}

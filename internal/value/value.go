@@ -64,6 +64,11 @@ func OfString(text []byte) Value {
 	return Value{Type: String, Bytes: text}
 }
 
+// OfEdited returns text as a string that was built in place.
+func OfEdited(text []byte) Value {
+	return Value{Type: String, Encoding: Edited, Bytes: text}
+}
+
 // OfObject returns object as a value of type t.
 func OfObject(t Type, object Object) Value {
 	return Value{Type: t, Encoding: Structure, Object: object}

@@ -112,3 +112,9 @@ func Is(word []byte, keyword string) bool {
 	}
 	return true
 }
+
+// UpToNUL returns as much of word as Redis sees where it treats an argument as a C string.
+func UpToNUL(word []byte) []byte {
+	text, _, _ := bytes.Cut(word, []byte{0})
+	return text
+}
