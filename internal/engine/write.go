@@ -78,6 +78,9 @@ func (c *Call) Delete(key []byte) bool {
 	return true
 }
 
+// Touch has WATCH and clients' caches count a key as changed although it is not.
+func (c *Call) Touch(key []byte) { c.Engine.keyChanged(c.DB, key) }
+
 // MarkChanged makes the running command count as a write although no key went
 // through the door.
 func (c *Call) MarkChanged() {

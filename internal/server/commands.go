@@ -8,11 +8,15 @@ import (
 	"github.com/picket-ha/picket/internal/commands/commandcmd"
 	"github.com/picket-ha/picket/internal/commands/configcmd"
 	"github.com/picket-ha/picket/internal/commands/connectioncmd"
+	"github.com/picket-ha/picket/internal/commands/hashcmd"
 	"github.com/picket-ha/picket/internal/commands/hllcmd"
 	"github.com/picket-ha/picket/internal/commands/keycmd"
+	"github.com/picket-ha/picket/internal/commands/listcmd"
 	"github.com/picket-ha/picket/internal/commands/pubsubcmd"
+	"github.com/picket-ha/picket/internal/commands/setcmd"
 	"github.com/picket-ha/picket/internal/commands/streamcmd"
 	"github.com/picket-ha/picket/internal/commands/stringcmd"
+	"github.com/picket-ha/picket/internal/commands/zsetcmd"
 	"github.com/picket-ha/picket/internal/engine"
 )
 
@@ -27,6 +31,10 @@ func (s *Server) installCommands() error {
 	for _, register := range []func(*engine.Engine){
 		keycmd.Register,
 		stringcmd.Register,
+		hashcmd.Register,
+		listcmd.Register,
+		setcmd.Register,
+		zsetcmd.Register,
 		bitmapcmd.Register,
 		hllcmd.Register,
 		streamcmd.Register,

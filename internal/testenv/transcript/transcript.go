@@ -92,7 +92,7 @@ func replay(t *testing.T, addr string, steps []step) []step {
 	two.Must("CONFIG", "SET", "notify-keyspace-events", "EAmn")
 	three.Must("HELLO", "3")
 	three.Must("SELECT", "1")
-	subscriber, replica := wire.Dial(t, addr), follow(t, addr)
+	subscriber, replica := wire.Dial(t, addr), Follow(t, addr)
 	subscriber.Must("PSUBSCRIBE", eventPrefix+"*")
 
 	results := make([]step, len(steps))
@@ -141,8 +141,8 @@ func sortItems(reply wire.Reply) {
 	slices.SortFunc(reply.Items, func(a, b wire.Reply) int { return strings.Compare(a.String(), b.String()) })
 }
 
-// follow returns a connection that has passed the snapshot of a full sync.
-func follow(t *testing.T, addr string) *wire.Client {
+// Follow returns a connection that receives what replicas do from now on.
+func Follow(t *testing.T, addr string) *wire.Client {
 	replica := wire.Dial(t, addr)
 	replica.Send("SYNC")
 	for {

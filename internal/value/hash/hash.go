@@ -62,6 +62,12 @@ func (h Hash) All() iter.Seq2[listpack.Element, listpack.Element] {
 	return func(yield func(field, val listpack.Element) bool) { h.view.Each(yield) }
 }
 
+// Random returns a field of a hash that is not empty, each being as likely.
+func (h Hash) Random(random *rand.Rand) listpack.Element {
+	field, _ := h.view.Random(random)
+	return field
+}
+
 // Pick yields up to count distinct random fields, or -count that may repeat.
 func (h Hash) Pick(random *rand.Rand, count int) iter.Seq2[listpack.Element, listpack.Element] {
 	return func(yield func(field, val listpack.Element) bool) { h.view.Pick(random, count, yield) }

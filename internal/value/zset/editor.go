@@ -32,14 +32,42 @@ func (e *Editor) Set(member []byte, score float64) bool {
 	if e.large != nil {
 		return e.large.set(member, score)
 	}
-	added := !e.Remove(member)
-	if added && !e.hasRoomFor(member) {
+	at, found := e.pack.Find(listpack.Of(member), 2)
+	e.setPacked(at, found, member, score)
+	return !found
+}
+
+// Update asks decide, given member's score if it has one, what score to give it
+// and whether to do so.
+func (e *Editor) Update(member []byte, decide func(old float64, found bool) (score float64, set bool)) {
+	if e.large != nil {
+		if score, set := decide(e.Score(member)); set {
+			e.large.set(member, score)
+		}
+		return
+	}
+	old := 0.0
+	at, found := e.pack.Find(listpack.Of(member), 2)
+	if found {
+		stored, _ := e.pack.Read(e.pack.Next(at))
+		old = packedScore(stored)
+	}
+	if score, set := decide(old, found); set {
+		e.setPacked(at, found, member, score)
+	}
+}
+
+// setPacked takes the result of looking for member in the listpack.
+func (e *Editor) setPacked(at int, found bool, member []byte, score float64) {
+	if found {
+		e.pack = e.pack.Delete(at, 2)
+	} else if !e.hasRoomFor(member) {
 		e.unpack()
-		return e.large.set(member, score)
+		e.large.set(member, score)
+		return
 	}
 	element := listpack.Of(member)
 	e.pack = insertPacked(e.pack, placeInPack(e.pack, element, score), element, score)
-	return added
 }
 
 func (e *Editor) hasRoomFor(member []byte) bool {

@@ -124,6 +124,12 @@ func (z SortedSet) walk(span Span, reverse, withScores bool, yield func(listpack
 	}
 }
 
+// Random returns a member of a set that is not empty, each being as likely.
+func (z SortedSet) Random(random *rand.Rand) listpack.Element {
+	member, _ := z.view().Random(random)
+	return member
+}
+
 // Pick yields up to count distinct random members, or -count that may repeat.
 func (z SortedSet) Pick(random *rand.Rand, count int) iter.Seq2[listpack.Element, float64] {
 	return func(yield func(listpack.Element, float64) bool) {
