@@ -109,6 +109,7 @@ func (s *Server) Serve(ctx context.Context, ready func()) error {
 }
 
 func (s *Server) close() {
+	s.Hub.Do(s.closeShutdown)
 	s.workers.Wait()
 	s.Hub.Close()
 	for _, closeSubsystem := range slices.Backward(s.closers) {

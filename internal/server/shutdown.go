@@ -28,6 +28,7 @@ type shutdown struct {
 	// These are guarded by the hub's lock.
 	abort   context.CancelFunc // set while a shutdown is under way
 	aborted bool
+	closed  bool                     // the server is stopping anyway
 	options settings.ShutdownOptions // of the latest request
 	callers map[*session.Client]struct{}
 }
@@ -93,6 +94,9 @@ func parseShutdown(args [][]byte) (options settings.ShutdownOptions, abort bool,
 }
 
 func (s *Server) startShutdown(options settings.ShutdownOptions) {
+	if s.shutdown.closed {
+		return
+	}
 	s.shutdown.options = options
 	if s.shutdown.abort != nil {
 		if options.Now {
@@ -126,7 +130,7 @@ func (s *Server) commitShutdown() error {
 	s.Hub.Pause(session.PausedForShutdown, session.PauseAll, 0)
 	s.Hub.Unlock()
 	if aborted {
-		return errors.New("SHUTDOWN ABORT")
+		return errors.New("aborted")
 	}
 	for _, commit := range s.shutdown.commits {
 		if err := commit(options); err != nil && !options.Force {
@@ -136,6 +140,14 @@ func (s *Server) commitShutdown() error {
 		}
 	}
 	return nil
+}
+
+// closeShutdown calls off a shutdown that is still waiting, and bars new ones.
+func (s *Server) closeShutdown() {
+	if s.shutdown.closed = true; s.shutdown.abort != nil {
+		s.shutdown.aborted = true
+		s.shutdown.abort()
+	}
 }
 
 func (s *Server) resumeService() {
