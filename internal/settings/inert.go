@@ -130,7 +130,6 @@ func (s *Settings) inertDirectives() []*directive {
 			row("cluster-preferred-endpoint-type", "ip", oneOf("ip", "hostname", "unknown-endpoint")),
 			row("cluster-replica-no-failover", "no", flag).formerly("cluster-slave-no-failover"),
 			row("cluster-replica-validity-factor", "10", number(0, maxInt32)).formerly("cluster-slave-validity-factor"),
-			row("cluster-require-full-coverage", "yes", flag),
-			row("tls-cluster", "no", flag)),
+			row("cluster-require-full-coverage", "yes", flag)),
 	)
 }

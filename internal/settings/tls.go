@@ -16,6 +16,7 @@ const (
 type TLS struct {
 	TLSPort              int
 	TLSReplication       bool
+	TLSCluster           bool
 	TLSCertFile          string
 	TLSKeyFile           string
 	TLSKeyFilePass       string
@@ -34,6 +35,7 @@ func (s *TLS) directives() []*directive {
 	return []*directive{
 		define("tls-port", "0", integer(&s.TLSPort, 0, maxPort), "TLS port; 0 turns it off."),
 		define("tls-replication", "no", boolean(&s.TLSReplication), "Use TLS from a replica to its master, and on every link that a sentinel opens."),
+		define("tls-cluster", "no", boolean(&s.TLSCluster), "Use TLS for MIGRATE."),
 		define("tls-cert-file", "", text(&s.TLSCertFile), "PEM certificate chain that the process presents.").is(conf.Volatile),
 		define("tls-key-file", "", text(&s.TLSKeyFile), "PEM private key of that certificate.").is(conf.Volatile),
 		define("tls-key-file-pass", "", text(&s.TLSKeyFilePass), "Passphrase of that key.").is(conf.Sensitive),

@@ -78,7 +78,7 @@ func clientAuth(mode settings.ClientCertificates) tls.ClientAuthType {
 func authorities(s *settings.TLS, bundle string) (*x509.CertPool, error) {
 	pool := x509.NewCertPool()
 	if s.TLSCACertFile == "" && s.TLSCACertDir == "" {
-		if s.TLSAuthClients != settings.CertificatesIgnored || s.TLSReplication {
+		if s.TLSAuthClients != settings.CertificatesIgnored || s.TLSReplication || s.TLSCluster {
 			return nil, errors.New("tls-auth-clients and tls-replication need tls-ca-cert-file or tls-ca-cert-dir")
 		}
 		return pool, nil

@@ -38,7 +38,7 @@ type Provider struct {
 	lastFault string
 }
 
-// New loads the certificates if tls-port or tls-replication is set, and
+// New loads the certificates if any directive asks for TLS, and
 // watches store so that a CONFIG SET which would break TLS is refused. Call it
 // before watching tls-port to listen, so that the certificates come first.
 func New(store *settings.Store, log hclog.Logger) (*Provider, error) {
@@ -52,13 +52,13 @@ func New(store *settings.Store, log hclog.Logger) (*Provider, error) {
 			return settings.Refusal("Unable to update TLS configuration. Check server logs.")
 		}
 		return nil
-	}, "tls-port", "tls-replication", "tls-auth-clients", "tls-protocols", "tls-ciphers", "tls-session-caching",
+	}, "tls-port", "tls-replication", "tls-cluster", "tls-auth-clients", "tls-protocols", "tls-ciphers", "tls-session-caching",
 		"tls-cert-file", "tls-key-file", "tls-key-file-pass", "tls-ca-cert-file", "tls-ca-cert-dir",
 		"tls-client-cert-file", "tls-client-key-file", "tls-client-key-file-pass")
 	return p, nil
 }
 
-func isInUse(s *settings.Settings) bool { return s.TLSPort != 0 || s.TLSReplication }
+func isInUse(s *settings.Settings) bool { return s.TLSPort != 0 || s.TLSReplication || s.TLSCluster }
 
 func (p *Provider) configure(s *settings.Settings) error {
 	p.mu.Lock()
