@@ -5,9 +5,10 @@ import (
 	"os"
 
 	"github.com/picket-ha/picket/internal/cmdline"
+	"github.com/picket-ha/picket/internal/filecheck"
 	"github.com/picket-ha/picket/internal/server"
 )
 
 func main() {
-	os.Exit(cmdline.Server(cmdline.Programs{Server: server.Run}, os.Args))
+	os.Exit(cmdline.Server(cmdline.Programs{Server: server.Run, Check: filecheck.OnDisk}, os.Args))
 }

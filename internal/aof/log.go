@@ -92,6 +92,7 @@ type Log struct {
 	synced    atomic.Int64 // a mark
 	grown     atomic.Int64 // bytes written to all files
 	syncedAt  atomic.Int64 // what grown was at the last sync
+	size      atomic.Int64 // mirrors out.size
 	delayed   atomic.Int64
 	failure   atomic.Pointer[Failure]
 
@@ -112,6 +113,7 @@ type Failure struct {
 
 func newLog(file vfs.File, size int64, options LogOptions) *Log {
 	l := &Log{options: options, out: output{file: file, size: size}, wake: make(chan struct{}, 1), stop: make(chan struct{})}
+	l.size.Store(size)
 	l.noteRoom(0)
 	l.workers.Go(l.writeInBackground)
 	l.workers.Go(l.syncInBackground)
@@ -180,8 +182,8 @@ func (l *Log) setFailure(next *Failure) {
 
 // Stats are a Log's figures.
 type Stats struct {
-	// Written counts the bytes given to files, Buffered those yet to be.
-	Written, Buffered int64
+	// Size is that of the present increment, and Buffered what is yet to be written.
+	Size, Buffered int64
 	// SyncedMark is the mark up to which commands are durable.
 	SyncedMark int64
 	Syncing    bool
@@ -194,7 +196,7 @@ func (l *Log) Stats() Stats {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return Stats{
-		Written:    l.grown.Load(),
+		Size:       l.size.Load(),
 		Buffered:   int64(len(l.pending.bytes)+len(l.beforeSplit.bytes)) + l.unwritten.Load(),
 		SyncedMark: l.synced.Load(),
 		Syncing:    l.inSync.Load(),
@@ -260,5 +262,6 @@ func (l *Log) switchFile(open func() (vfs.File, error)) error {
 	defer l.syncing.Unlock()
 	_ = l.out.close() // It was synced, so nothing can be lost.
 	l.out = output{file: file}
+	l.size.Store(0)
 	return nil
 }

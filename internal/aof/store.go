@@ -123,10 +123,28 @@ func (s *Store) Paths() []string {
 	return s.manifest.paths(s.folderPath())
 }
 
+// EntryPath returns the file that stands for the whole: the manifest, or the single file.
+func (s *Store) EntryPath() string {
+	if s.single {
+		return s.singlePath()
+	}
+	return s.ManifestPath()
+}
+
 // Size returns the bytes in all the files.
 func (s *Store) Size() (int64, error) {
 	sizes, err := sizesOf(s.FS, s.Paths())
 	return sum(sizes), err
+}
+
+// SettledSize is Size without the newest increment, which a Log is growing.
+func (s *Store) SettledSize() int64 {
+	paths := s.Paths()
+	if len(s.manifest.increments) > 0 {
+		paths = paths[:len(paths)-1]
+	}
+	sizes, _ := sizesOf(s.FS, paths) // A file that has gone counts for nothing.
+	return sum(sizes)
 }
 
 // Resume opens an existing AOF for more commands, once it has been replayed.

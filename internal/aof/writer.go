@@ -80,6 +80,7 @@ func (l *Log) writeTaken(policy Policy) {
 		l.unwritten.Store(int64(size))
 		n, err := l.out.write(l.taken.bytes)
 		l.grown.Add(int64(n))
+		l.size.Store(l.out.size)
 		l.unwritten.Store(int64(size - n))
 		if err != nil {
 			l.taken.bytes = l.taken.bytes[n:]

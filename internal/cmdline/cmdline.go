@@ -22,10 +22,13 @@ import (
 type Programs struct {
 	Server   daemon.Role
 	Sentinel daemon.Role
-	// Check examines a data file, and repairs it if fix is set. Without it
-	// there is no check command.
-	Check func(path string, fix bool, report io.Writer) error
+	// Without Check there is no check command.
+	Check Check
 }
+
+// Check examines a data file, and repairs it if fix is set. Renamed are command
+// names to accept besides the usual ones.
+type Check func(path string, fix bool, renamed []string, report io.Writer) error
 
 // streams are a process's standard files.
 type streams struct {
@@ -135,20 +138,23 @@ func sentinelApp() *cli.App {
 	}
 }
 
-func checkCommand(check func(path string, fix bool, report io.Writer) error) *cli.Command {
+func checkCommand(check Check) *cli.Command {
 	return &cli.Command{
 		Name:            "check",
 		Usage:           "examine a snapshot, an append-only file or its manifest",
-		UsageText:       "picket-server check FILE [--fix]",
+		UsageText:       "picket-server check [--renamed COMMAND]... FILE [--fix]",
 		HideHelpCommand: true,
-		Flags:           []cli.Flag{&cli.BoolFlag{Name: "fix", Usage: "repair the file if that is possible"}},
+		Flags: []cli.Flag{
+			&cli.BoolFlag{Name: "fix", Usage: "cut an append-only file off before its first flaw, keeping the original"},
+			&cli.StringSliceFlag{Name: "renamed", Usage: "accept a `COMMAND` name that rename-command made"},
+		},
 		Action: func(c *cli.Context) error {
 			// The library stops reading flags at the first argument.
 			files := slices.DeleteFunc(c.Args().Slice(), func(arg string) bool { return arg == "--fix" })
 			if len(files) != 1 {
 				return errors.New("usage: " + c.Command.UsageText)
 			}
-			return check(files[0], c.Bool("fix") || len(files) < c.NArg(), c.App.Writer)
+			return check(files[0], c.Bool("fix") || len(files) < c.NArg(), c.StringSlice("renamed"), c.App.Writer)
 		},
 	}
 }

@@ -22,11 +22,11 @@ func invoke(t *testing.T, sentinel bool, stdin string, args ...string) (status i
 			return nil
 		}
 	}
-	programs := Programs{Server: role("server"), Sentinel: role("sentinel"), Check: func(path string, fix bool, report io.Writer) error {
+	programs := Programs{Server: role("server"), Sentinel: role("sentinel"), Check: func(path string, fix bool, renamed []string, report io.Writer) error {
 		if path == "bad" {
 			return errors.New("damaged")
 		}
-		fmt.Fprintf(report, "check %s fix=%v", path, fix)
+		fmt.Fprintf(report, "check %s fix=%v %v", path, fix, renamed)
 		return nil
 	}}
 	status = run(programs, sentinel, append([]string{"program"}, args...), streams{strings.NewReader(stdin), &out, &out})
@@ -64,6 +64,7 @@ func TestCommandLines(t *testing.T) {
 		{false, "check dump.rdb", 0, "check dump.rdb fix=false"},
 		{false, "check dump.rdb --fix", 0, "check dump.rdb fix=true"},
 		{false, "check --fix dump.rdb", 0, "check dump.rdb fix=true"},
+		{false, "check --renamed wipe a.aof", 0, "check a.aof fix=false [wipe]"},
 		{false, "check bad", 1, "picket-server: damaged"},
 		{false, "check a b", 1, "usage: picket-server check"},
 	} {

@@ -26,11 +26,11 @@ const (
 // WriteCommands is Write in another format: the commands that rebuild the
 // image. They have no place for its aux fields.
 func WriteCommands(ctx context.Context, sink io.Writer, image Image, config *settings.Settings, progress *Progress) error {
-	s, pace, db := &script{sink: sink}, newPacer(progress, config.RDBKeySaveDelay), -1
+	s, pace, db := &script{sink: sink}, NewPacer(progress, config.RDBKeySaveDelay), -1
 	for _, source := range image.Libraries {
 		s.out.Strings("FUNCTION", "LOAD", source)
 	}
-	for record := range image.Snapshot.All() {
+	for record := range image.records() {
 		if record.DB != db {
 			db = record.DB
 			s.out.Strings("SELECT", strconv.Itoa(db))
@@ -38,11 +38,11 @@ func WriteCommands(ctx context.Context, sink io.Writer, image Image, config *set
 		if s.writeKey(record); s.err != nil {
 			return s.err
 		}
-		if err := pace.step(ctx, 0); err != nil {
+		if err := pace.Step(ctx, 0); err != nil {
 			return err
 		}
 	}
-	pace.report(0)
+	pace.Report(0)
 	s.flush()
 	return s.err
 }

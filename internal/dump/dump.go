@@ -5,10 +5,10 @@ package dump
 import (
 	"context"
 	"io"
+	"iter"
 	"maps"
 	"slices"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"github.com/picket-ha/picket/internal/keyspace"
@@ -17,9 +17,17 @@ import (
 	"github.com/picket-ha/picket/internal/version"
 )
 
+// Source is keys that do not change while they are read: a snapshot, or a
+// keyspace under its lock.
+type Source interface {
+	All() iter.Seq[keyspace.Record]
+	Sizes() []keyspace.Size
+}
+
 // Image is the dataset at one moment.
 type Image struct {
-	Snapshot *keyspace.Snapshot
+	// Keys is nil for none.
+	Keys Source
 	// Libraries are the source texts of the function libraries.
 	Libraries []string
 	// Aux holds fields to write beside the usual ones, or in their place.
@@ -28,68 +36,30 @@ type Image struct {
 	Taken time.Time
 }
 
-// Progress counts the work of a Write or a Load. Any goroutine may read it.
-type Progress struct {
-	Keys atomic.Int64
-	// Bytes is kept by Load alone.
-	Bytes atomic.Int64
-}
-
-// stride is the number of keys between looks at the context and reports of progress.
-const stride = 256
-
-// pacer does what is due between two keys.
-type pacer struct {
-	progress *Progress
-	delay    time.Duration
-	keys     int64
-}
-
-func newPacer(progress *Progress, delay time.Duration) pacer {
-	if progress == nil {
-		progress = new(Progress)
+func (i Image) records() iter.Seq[keyspace.Record] {
+	if i.Keys == nil {
+		return func(func(keyspace.Record) bool) {}
 	}
-	return pacer{progress: progress, delay: delay}
+	return i.Keys.All()
 }
 
-func (p *pacer) step(ctx context.Context, offset int64) error {
-	if p.keys++; p.keys%stride != 0 && p.delay == 0 {
-		return nil
-	}
-	p.report(offset)
-	// As in Redis, a negative delay of n microseconds is one for every n keys.
-	if pause := p.delay; pause > 0 || pause < 0 && p.keys%(-pause).Microseconds() == 0 {
-		select {
-		case <-ctx.Done():
-		case <-time.After(max(pause, time.Microsecond)):
-		}
-	}
-	return context.Cause(ctx)
-}
-
-func (p *pacer) report(offset int64) {
-	p.progress.Keys.Store(p.keys)
-	p.progress.Bytes.Store(offset)
-}
-
-// Write writes the image to sink as an RDB file. The caller holds no lock, and
-// closes the snapshot afterwards. The progress may be nil.
+// Write writes the image to sink as an RDB file. The progress may be nil.
 func Write(ctx context.Context, sink io.Writer, image Image, config *settings.Settings, progress *Progress) error {
 	e := rdb.NewEncoder(sink, rdb.EncodeOptions{SkipCompression: !config.RDBCompression, SkipChecksum: !config.RDBChecksum})
 	writeHead(e, image)
-	usage, pace := UsageOf(config, image.Taken), newPacer(progress, config.RDBKeySaveDelay)
+	usage, pace := UsageOf(config, image.Taken), NewPacer(progress, config.RDBKeySaveDelay)
 	var entry rdb.Entry
-	for record := range image.Snapshot.All() {
+	for record := range image.records() {
 		entry.DB, entry.Key, entry.Value, entry.Deadline = record.DB, record.Key, record.Value, record.Deadline
 		usage.describe(&entry, record.Access)
 		if err := e.Entry(&entry); err != nil {
 			return err
 		}
-		if err := pace.step(ctx, 0); err != nil {
+		if err := pace.Step(ctx, 0); err != nil {
 			return err
 		}
 	}
-	pace.report(0)
+	pace.Report(0)
 	return e.Finish()
 }
 
@@ -100,6 +70,7 @@ func writeHead(e *rdb.Encoder, image Image) {
 		"aof-base":   "0",
 	}
 	maps.Copy(aux, image.Aux)
+	delete(aux, "redis-ver")
 	e.Aux("redis-ver", version.Redis)
 	for _, name := range slices.Sorted(maps.Keys(aux)) {
 		e.Aux(name, aux[name])
@@ -107,7 +78,10 @@ func writeHead(e *rdb.Encoder, image Image) {
 	for _, source := range image.Libraries {
 		e.Library(source)
 	}
-	for db, size := range image.Snapshot.Sizes() {
+	if image.Keys == nil {
+		return
+	}
+	for db, size := range image.Keys.Sizes() {
 		if size.Keys > 0 {
 			e.SizeHint(db, size.Keys, size.Volatile)
 		}

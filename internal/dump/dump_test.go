@@ -34,7 +34,7 @@ func sample(t *testing.T, access keyspace.Access) dump.Image {
 	snapshot, _ := data.Snapshot(new(sync.Mutex))
 	t.Cleanup(data.Release)
 	t.Cleanup(snapshot.Close)
-	return dump.Image{Snapshot: snapshot, Libraries: []string{"#!lua name=a"}, Aux: map[string]string{"repl-id": "x"}, Taken: time.UnixMilli(now)}
+	return dump.Image{Keys: snapshot, Libraries: []string{"#!lua name=a"}, Aux: map[string]string{"repl-id": "x"}, Taken: time.UnixMilli(now)}
 }
 
 func reload(t *testing.T, image dump.Image, options dump.LoadOptions) *dump.Loaded {

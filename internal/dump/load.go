@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strconv"
 	"time"
 
 	"github.com/picket-ha/picket/internal/keyspace"
@@ -60,16 +61,20 @@ func Load(ctx context.Context, source io.Reader, options LoadOptions) (*Loaded, 
 
 func (l *Loaded) fill(ctx context.Context, d *rdb.Decoder, options LoadOptions) error {
 	config, now := options.Settings, options.Now.UnixMilli()
-	usage, pace := UsageOf(config, options.Now), newPacer(options.Progress, config.KeyLoadDelay)
+	usage, pace := UsageOf(config, options.Now), NewPacer(options.Progress, config.KeyLoadDelay)
 	keepsExpired := func() bool {
 		_, found := d.Aux[options.KeepExpiredIfAux]
 		return options.KeepExpired || found && options.KeepExpiredIfAux != ""
 	}
 	for {
 		entry, err := d.Next()
+		if pace.steps == 0 { // The aux fields come first.
+			used, _ := strconv.ParseInt(d.Aux["used-mem"], 10, 64)
+			pace.progress.UsedMemory.Store(used)
+		}
 		switch {
 		case entry == nil && errors.Is(err, io.EOF):
-			pace.report(d.Offset())
+			pace.Report(d.Offset())
 			return nil
 		case err != nil:
 			return err
@@ -82,7 +87,7 @@ func (l *Loaded) fill(ctx context.Context, d *rdb.Decoder, options LoadOptions) 
 		default:
 			l.Keys++
 		}
-		if err := pace.step(ctx, d.Offset()); err != nil {
+		if err := pace.Step(ctx, d.Offset()); err != nil {
 			return err
 		}
 	}

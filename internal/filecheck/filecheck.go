@@ -21,6 +21,11 @@ type Options struct {
 	Renamed []string
 }
 
+// OnDisk is Run for the command line.
+func OnDisk(path string, fix bool, renamed []string, report io.Writer) error {
+	return Run(vfs.OS{}, path, Options{Fix: fix, Renamed: renamed}, report)
+}
+
 // Run checks an RDB file, an AOF file, a manifest, or the folder that holds one,
 // and writes a report. It returns an error unless the data is sound when it ends.
 func Run(fsys vfs.FS, path string, options Options, report io.Writer) error {

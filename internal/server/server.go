@@ -14,6 +14,7 @@ import (
 	"github.com/picket-ha/picket/internal/commands/debugcmd"
 	"github.com/picket-ha/picket/internal/diagnostics"
 	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/persistence"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/tlsconfig"
@@ -30,8 +31,9 @@ type Options struct {
 
 // Server is one data server.
 type Server struct {
-	Hub    *session.Hub
-	Engine *engine.Engine
+	Hub         *session.Hub
+	Engine      *engine.Engine
+	Persistence *persistence.Manager
 
 	files    vfs.FS
 	tls      *tlsconfig.Provider
@@ -64,6 +66,7 @@ func New(options Options) (*Server, error) {
 	for _, install := range []func() error{
 		s.installCommands,
 		s.installOperations,
+		s.installPersistence,
 		s.installShutdown,
 	} {
 		if err := install(); err != nil {

@@ -1,0 +1,96 @@
+package persistence
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+
+	"github.com/picket-ha/picket/internal/aof"
+)
+
+// Notes are aux fields in the AOF: an annotation, which Redis skips, of a tag
+// and the fields in the form of a URL's query.
+const (
+	noteTag = "AUX:"
+	// sealTag marks the note that a clean shutdown ends the file with.
+	sealTag = "END:"
+)
+
+// Origin is what the files that the server started from say about their data.
+type Origin struct {
+	// Aux describes the data exactly as it was loaded. It holds the fields of
+	// the snapshot, or those that a clean shutdown ended the AOF with. It is nil
+	// after any other AOF, and if there was no file.
+	Aux map[string]string
+	// Note holds the AOF's latest fields, from a note or else from its base,
+	// and CommandsAfterNote counts what was replayed after them.
+	Note              map[string]string
+	CommandsAfterNote int64
+	// FromAOF says that an AOF was replayed, and Repaired that its end was cut off.
+	FromAOF, Repaired bool
+}
+
+// Origin is known once Load has returned.
+func (m *Manager) Origin() Origin { return m.origin }
+
+// Note appends aux fields to the AOF, if commands are being logged, after the
+// effects so far. Origin gives the latest back after a restart.
+func (m *Manager) Note(aux map[string]string) error { return m.appendNote(noteTag, aux) }
+
+func (m *Manager) appendNote(tag string, aux map[string]string) error {
+	fields := url.Values{}
+	for name, text := range aux {
+		fields.Set(name, text)
+	}
+	text := tag + fields.Encode()
+	if len(text) > aof.MaxAnnotation {
+		return fmt.Errorf("a note of %d bytes is over the AOF's limit of %d", len(text), aof.MaxAnnotation)
+	}
+	if log := m.journal.log.Load(); log != nil {
+		m.journal.mark++
+		log.Append([]byte("#"+text+"\r\n"), m.journal.mark)
+	}
+	return nil
+}
+
+// readNote takes in an annotation, unless it is another program's.
+func (o *Origin) readNote(text string) {
+	query, sealed := strings.CutPrefix(text, sealTag)
+	query, noted := strings.CutPrefix(query, noteTag)
+	if !sealed && !noted {
+		return
+	}
+	fields, err := url.ParseQuery(query)
+	if err != nil {
+		return
+	}
+	o.Aux, o.Note, o.CommandsAfterNote = nil, map[string]string{}, 0
+	for name := range fields {
+		o.Note[name] = fields.Get(name)
+	}
+	if sealed {
+		o.Aux = o.Note
+	}
+}
+
+// sealJournal, called without the lock, syncs the AOF with a last note. Failing
+// at that stops no shutdown: every write that was acknowledged is in the file.
+func (m *Manager) sealJournal() {
+	var log *gatedLog
+	var err error
+	m.hub.Do(func() {
+		if log = m.journal.log.Load(); log == nil {
+			return
+		}
+		if aux := m.describe(); len(aux) > 0 {
+			err = m.appendNote(sealTag, aux)
+		}
+	})
+	if log == nil {
+		return
+	}
+	if err = errors.Join(err, log.Sync()); err != nil {
+		m.hub.Log.Error("cannot finish the AOF", "error", err)
+	}
+}

@@ -1,0 +1,220 @@
+// Package persistence keeps a server's data on disk: it loads the files at the
+// start, takes snapshots, feeds and rewrites the AOF, and refuses writes while
+// the disk fails.
+//
+// Its state is guarded by the hub's lock, which every method needs unless its
+// comment says otherwise. Files are written outside that lock, except when the
+// server has nothing else to do: at shutdown, and in DEBUG RELOAD.
+package persistence
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/info"
+	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/vfs"
+)
+
+const errSnapshotsFail resp.Error = "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to " +
+	"persist to disk. Commands that may modify the data set are disabled, because this instance is configured to " +
+	"report errors during writes if RDB snapshotting fails (stop-writes-on-bgsave-error option). Please check the " +
+	"Redis logs for details about the RDB error."
+
+// Libraries are the function libraries, which files hold beside the keys.
+type Libraries interface {
+	// Sources returns their source texts, in a slice that it will not change.
+	Sources() []string
+	// Replace swaps them all for others, or fails and changes nothing.
+	Replace(sources []string) error
+}
+
+// keptLibraries carries libraries from one file to the next without running them.
+type keptLibraries struct{ sources []string }
+
+func (k *keptLibraries) Sources() []string { return k.sources }
+
+func (k *keptLibraries) Replace(sources []string) error {
+	k.sources = sources
+	return nil
+}
+
+// Manager is the persistence of one server.
+type Manager struct {
+	// Libraries may be replaced while the server is assembled.
+	Libraries Libraries
+
+	engine *engine.Engine
+	hub    *session.Hub
+	files  vfs.FS
+
+	describers []func(aux map[string]string)
+	origin     Origin
+	loading    *loading
+	lastLoad   loadCounts
+
+	snapshots snapshots
+	journal   journal
+
+	job *job
+	// busy mirrors job != nil for the AOF's writer, which holds no lock.
+	busy atomic.Bool
+	// serving is set once the data is loaded, and cleared while a shutdown saves.
+	serving bool
+
+	lifetime context.Context
+	end      context.CancelFunc
+	workers  sync.WaitGroup
+}
+
+// New returns the persistence of e, with its commands bound. Load starts it.
+func New(e *engine.Engine, files vfs.FS) *Manager {
+	m := &Manager{Libraries: new(keptLibraries), engine: e, hub: e.Hub, files: files}
+	m.lifetime, m.end = context.WithCancel(context.Background())
+	m.snapshots.savedAt = m.hub.Now()
+
+	e.Bind(map[string]engine.Handler{
+		"save": m.saveCommand, "bgsave": m.bgsaveCommand, "lastsave": m.lastsaveCommand, "bgrewriteaof": m.bgrewriteaofCommand,
+	})
+	e.AddGuard(m.guard)
+	e.OnUnitEnd(m.afterUnit)
+	e.CountMemory(m.BufferedBytes)
+	m.snapshots.flushall = m.hub.Commands.ByName("flushall")
+	m.hub.OnCommand(m.noteFlush)
+	m.hub.AfterUnlock(m.flushJournal)
+	m.hub.OnTick(m.tick)
+	m.hub.OnResetStats(func() { m.snapshots.runs.count, m.journal.runs.count = 0, 0 })
+	m.hub.Info.Add(info.Persistence, m.writeInfo)
+	m.hub.Settings.Watch(m.reconfigure, "appendonly", "dir")
+	return m
+}
+
+// Close ends any background work and closes the AOF. Call it without the lock.
+func (m *Manager) Close() {
+	m.hub.Do(func() {
+		m.serving = false
+		m.end()
+		m.retireLog()
+	})
+	m.workers.Wait()
+}
+
+// Describe has add called, under the lock, for the aux fields that say where
+// the data stands: as a snapshot begins, and as the AOF is closed by a shutdown.
+// Origin gives them back after a restart.
+func (m *Manager) Describe(add func(aux map[string]string)) { m.describers = append(m.describers, add) }
+
+func (m *Manager) describe() map[string]string {
+	aux := map[string]string{}
+	for _, add := range m.describers {
+		add(aux)
+	}
+	return aux
+}
+
+// Replaced says that the data was swapped for other data, as by a full sync.
+// The AOF on disk keeps the old data, whole, until a base of the new is durable.
+func (m *Manager) Replaced() {
+	m.cancelJob(backgroundSave)
+	m.snapshots.savedChanges -= int64(m.engine.Keys.Len()) + 1
+	m.restartJournal()
+}
+
+func (m *Manager) config() *settings.Settings { return m.hub.Settings.Current() }
+
+func (m *Manager) tick() {
+	m.watchJournal()
+	if m.job != nil {
+		m.job.peakBacklog = max(m.job.peakBacklog, m.engine.Keys.SnapshotBacklog())
+	}
+	if m.loading != nil {
+		m.loading.logProgress(m.hub)
+	}
+	m.startDueWork()
+}
+
+// startDueWork puts the AOF first, since it may be waiting to protect anything at all.
+func (m *Manager) startDueWork() {
+	switch {
+	case m.job != nil || !m.serving || m.engine.Loading:
+	case m.rewriteIsDue():
+		m.startRewrite()
+	case m.saveIsDue():
+		m.startBackgroundSave()
+	}
+}
+
+func (m *Manager) afterUnit(c *engine.Call) {
+	if c == nil {
+		return
+	}
+	if m.snapshots.flushed {
+		m.saveAfterFlush(c)
+	}
+	m.holdUnsyncedRead(c)
+}
+
+// guard refuses PING too, as Redis does, so that a health check notices.
+func (m *Manager) guard(c *engine.Call, spec *command.Spec, flags command.Flags) error {
+	if flags&command.Write != 0 || spec.Name == "ping" {
+		return m.WriteRefusal()
+	}
+	if m.job != nil && m.job.kind == foregroundSave && spec.Name == "bgsave" && !c.InTransaction() {
+		return session.ErrPostponed // Redis would not have read it before SAVE ended.
+	}
+	return nil
+}
+
+// WriteRefusal returns the error that writes get while the disk fails, or nil.
+func (m *Manager) WriteRefusal() error {
+	if m.snapshots.runs.failures > 0 {
+		if config := m.config(); config.StopWritesOnBgsaveError && len(config.Save) > 0 {
+			return errSnapshotsFail
+		}
+	}
+	if err := m.journal.failure(); err != nil {
+		return resp.Error("MISCONF Errors writing to the AOF file: " + strerror(err))
+	}
+	return nil
+}
+
+// strerror words an error as C does, which leaves paths out of replies.
+func strerror(err error) string {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		err = errno
+	}
+	text := err.Error()
+	return strings.ToUpper(text[:1]) + text[1:]
+}
+
+// Shutdown makes the data durable as the options ask. Call it without the lock,
+// with clients paused. After an error the server can carry on.
+func (m *Manager) Shutdown(options settings.ShutdownOptions) error {
+	m.hub.Lock()
+	if !m.serving || m.engine.Loading {
+		m.hub.Unlock()
+		return nil // What is in memory is only part of what is on disk.
+	}
+	m.serving = false
+	defer m.hub.Do(func() { m.serving = true })
+	running := m.cancelJob(backgroundSave, foregroundSave, rewrite, reload)
+	m.hub.Unlock()
+	if running != nil {
+		<-running.done
+	}
+
+	err := m.completeJournal()
+	if options.Save || !options.NoSave && len(m.config().Save) > 0 {
+		m.hub.Do(func() { err = errors.Join(err, m.saveNow()) })
+	}
+	m.sealJournal()
+	return err
+}

@@ -1,0 +1,19 @@
+package server
+
+import (
+	"github.com/picket-ha/picket/internal/commands/debugcmd"
+	"github.com/picket-ha/picket/internal/commands/dumpcmd"
+	"github.com/picket-ha/picket/internal/persistence"
+)
+
+func (s *Server) installPersistence() error {
+	s.Persistence = persistence.New(s.Engine, s.files)
+	s.loaders = append(s.loaders, s.Persistence.Load)
+	s.shutdown.commits = append(s.shutdown.commits, s.Persistence.Shutdown)
+	s.closers = append(s.closers, s.Persistence.Close, dumpcmd.Register(s.Engine, s.tls.Client).Close)
+	s.debug.Add("reload", debugcmd.Subcommand{
+		Syntax: "[MERGE] [NOFLUSH] [NOSAVE]", MaxArgs: 3, Summary: "Saves a snapshot and loads it back.", Run: s.Persistence.DebugReload,
+	})
+	s.debug.Add("loadaof", debugcmd.Subcommand{Summary: "Empties the data and replays the AOF.", Run: s.Persistence.DebugLoadAOF})
+	return nil
+}
