@@ -8,12 +8,14 @@ import (
 	"github.com/picket-ha/picket/internal/commands/commandcmd"
 	"github.com/picket-ha/picket/internal/commands/configcmd"
 	"github.com/picket-ha/picket/internal/commands/connectioncmd"
+	"github.com/picket-ha/picket/internal/commands/geocmd"
 	"github.com/picket-ha/picket/internal/commands/hashcmd"
 	"github.com/picket-ha/picket/internal/commands/hllcmd"
 	"github.com/picket-ha/picket/internal/commands/keycmd"
 	"github.com/picket-ha/picket/internal/commands/listcmd"
 	"github.com/picket-ha/picket/internal/commands/pubsubcmd"
 	"github.com/picket-ha/picket/internal/commands/setcmd"
+	"github.com/picket-ha/picket/internal/commands/sortcmd"
 	"github.com/picket-ha/picket/internal/commands/streamcmd"
 	"github.com/picket-ha/picket/internal/commands/stringcmd"
 	"github.com/picket-ha/picket/internal/commands/zsetcmd"
@@ -37,6 +39,8 @@ func (s *Server) installCommands() error {
 		zsetcmd.Register,
 		bitmapcmd.Register,
 		hllcmd.Register,
+		geocmd.Register,
+		sortcmd.Register,
 		streamcmd.Register,
 	} {
 		register(s.Engine)
