@@ -53,7 +53,7 @@ func (m *Machine) noteRound(g *group, epoch uint64) {
 		return
 	}
 	next := round{epoch: epoch, since: m.now}
-	if g.roundOpen() && m.now.Sub(g.round.since) < m.electionTimeout(g) {
+	if g.roundOpen() && m.now.Sub(g.round.since) < 3*m.electionTimeout(g) {
 		next.reruns = g.round.reruns + 1
 	}
 	g.round, g.candidacy.turn = next, time.Time{}

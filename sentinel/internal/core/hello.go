@@ -139,7 +139,7 @@ func (m *Machine) hear(h heardHello) {
 	}
 	news := p.configEpoch != h.ConfigEpoch
 	p.helloAt, p.configEpoch = m.now, h.ConfigEpoch
-	if h.ConfigEpoch > g.configEpoch {
+	if m.supersedes(g, h.Hello) {
 		m.adopt(g, p, h)
 	}
 	if news || m.version != version {
@@ -233,6 +233,17 @@ func (m *Machine) movePeer(g *group, h heardHello) *peer {
 		m.emit(events.SentinelAddressUpdate, g, m.describePeer(p), fmt.Sprintf("%d additional matching instances", others))
 	}
 	return p
+}
+
+// supersedes reports whether a hello's configuration replaces ours. FORCE takes
+// an epoch without asking, so two masters can come to share one. Redis Sentinel
+// then stays divided; here the lower address wins.
+func (m *Machine) supersedes(g *group, h Hello) bool {
+	if h.ConfigEpoch != g.configEpoch || h.ConfigEpoch == 0 {
+		return h.ConfigEpoch > g.configEpoch
+	}
+	rival := m.findServer(g, h.Master)
+	return rival != nil && rival != g.master && m.numeric(rival.addr).String() < m.numeric(g.master.addr).String()
 }
 
 // adopt takes over a newer configuration.

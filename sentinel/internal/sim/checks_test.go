@@ -1,0 +1,195 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+	"github.com/picket-ha/picket/sentinel/internal/core"
+)
+
+// The properties that the simulator checks.
+var (
+	errTwoVotes      = errors.New("two votes in one epoch")
+	errTwoLeaders    = errors.New("two leaders in one epoch")
+	errTwoMasters    = errors.New("two masters under one config epoch")
+	errEpochWentBack = errors.New("config epoch went back")
+	errMinority      = errors.New("failover from a minority")
+	errNoQuorum      = errors.New("objectively down without a quorum")
+	errUnfit         = errors.New("unfit replica promoted")
+	errDiverged      = errors.New("no convergence")
+)
+
+// ledger is an outside observer's record of what went over the wire. It outlives
+// the sentinels' crashes, and shares no code with their counting.
+type ledger struct {
+	violation error
+
+	votes     map[ballot]string
+	leaders   map[uint64]*sentinel
+	masters   map[uint64]*server
+	announced map[*sentinel]uint64
+	standing  map[*sentinel]candidacy
+	// agreed is when one sentinel last heard from another that a master is down.
+	agreed map[[2]core.Addr]time.Duration
+	// forcing is set while an operator sends SENTINEL FAILOVER FORCE.
+	forcing      bool
+	forcedEpochs map[uint64]bool
+}
+
+type ballot struct {
+	voter *sentinel
+	epoch uint64
+}
+
+type candidacy struct {
+	epoch  uint64
+	forced bool
+}
+
+func newLedger() ledger {
+	return ledger{
+		votes: map[ballot]string{}, leaders: map[uint64]*sentinel{}, masters: map[uint64]*server{},
+		forcedEpochs: map[uint64]bool{},
+		announced:    map[*sentinel]uint64{}, standing: map[*sentinel]candidacy{}, agreed: map[[2]core.Addr]time.Duration{},
+	}
+}
+
+func (w *world) fail(property error, format string, args ...any) {
+	if w.ledger.violation == nil {
+		w.ledger.violation = fmt.Errorf("%w: %s", property, fmt.Sprintf(format, args...))
+		w.note("%v", w.ledger.violation)
+	}
+}
+
+func (w *world) checkVote(voter *sentinel, vote core.Vote) {
+	if vote.Epoch == 0 || vote.Leader == core.Nobody {
+		return
+	}
+	b := ballot{voter, vote.Epoch}
+	if earlier, voted := w.ledger.votes[b]; voted && earlier != vote.Leader {
+		w.fail(errTwoVotes, "%s chose %s and %s in epoch %d", voter.addr, earlier, vote.Leader, vote.Epoch)
+	}
+	w.ledger.votes[b] = vote.Leader
+}
+
+func (w *world) checkRequest(s *sentinel, l *link, r core.Request) {
+	switch r.Verb {
+	case core.AskPeer:
+		w.checkVote(s, core.Vote{Leader: r.Question.Candidate, Epoch: r.Question.Epoch})
+	case core.SayHello:
+		w.checkHello(s, r.Hello)
+	case core.HandOver:
+		w.checkMandate(s)
+	case core.Promote:
+		w.checkMandate(s)
+		if target := w.serverAt(l.Addr); target != nil && !target.isMaster() && target.cannotSync && !target.hasKeys {
+			w.fail(errUnfit, "%s has never synchronised", target.addr)
+		}
+	}
+}
+
+func (w *world) checkReply(s *sentinel, l *link, r core.Reply) {
+	if r.Opinion.Down {
+		w.ledger.agreed[[2]core.Addr{s.addr, l.Addr}] = w.clock
+	}
+}
+
+func (w *world) checkHello(s *sentinel, h core.Hello) {
+	if last := w.ledger.announced[s]; h.ConfigEpoch < last {
+		w.fail(errEpochWentBack, "%s announced %d after %d", s.addr, h.ConfigEpoch, last)
+	}
+	w.ledger.announced[s] = h.ConfigEpoch
+	// FORCE takes an epoch without asking, so it may take one that is in use.
+	if h.ConfigEpoch == 0 || w.ledger.forcedEpochs[h.ConfigEpoch] {
+		return
+	}
+	master := w.serverAt(h.Master)
+	if earlier := w.ledger.masters[h.ConfigEpoch]; earlier != nil && earlier != master {
+		w.fail(errTwoMasters, "%s and %s under %d", earlier.addr, h.Master, h.ConfigEpoch)
+	}
+	w.ledger.masters[h.ConfigEpoch] = master
+}
+
+// checkMandate requires a majority's votes of a sentinel that changes a master.
+func (w *world) checkMandate(s *sentinel) {
+	c, votes := w.ledger.standing[s], 1
+	for _, voter := range w.sentinels {
+		if voter != s && w.ledger.votes[ballot{voter, c.epoch}] == s.id {
+			votes++
+		}
+	}
+	if electorate := len(s.disk.Groups[0].Peers) + 1; !c.forced && 2*votes <= electorate {
+		w.fail(errMinority, "%s acted on %d votes of %d in epoch %d", s.addr, votes, electorate, c.epoch)
+	}
+}
+
+func (w *world) checkEvent(s *sentinel, e events.Event) {
+	switch e.Kind {
+	case events.VoteForLeader:
+		var vote core.Vote
+		if _, err := fmt.Sscan(e.Detail, &vote.Leader, &vote.Epoch); err == nil && vote.Leader == s.id {
+			w.ledger.standing[s] = candidacy{vote.Epoch, w.ledger.forcing}
+			w.ledger.forcedEpochs[vote.Epoch] = w.ledger.forcedEpochs[vote.Epoch] || w.ledger.forcing
+		}
+	case events.ElectedLeader:
+		c := w.ledger.standing[s]
+		if c.forced {
+			return
+		}
+		if other := w.ledger.leaders[c.epoch]; other != nil {
+			w.fail(errTwoLeaders, "%s and %s in epoch %d", other.addr, s.addr, c.epoch)
+		}
+		w.ledger.leaders[c.epoch] = s
+	case events.ObjectivelyDown:
+		w.checkQuorum(s)
+	}
+}
+
+func (w *world) checkQuorum(s *sentinel) {
+	agreeing := 1
+	for _, peer := range w.sentinels {
+		if at, ok := w.ledger.agreed[[2]core.Addr{s.addr, peer.addr}]; ok && w.clock-at <= 5*time.Second {
+			agreeing++
+		}
+	}
+	if quorum := s.disk.Groups[0].Quorum; agreeing < quorum {
+		w.fail(errNoQuorum, "%s had %d opinions of %d", s.addr, agreeing, quorum)
+	}
+}
+
+// agreedMaster returns the working master that every live sentinel names, or nil.
+func (w *world) agreedMaster() *server {
+	var master *server
+	for _, s := range w.sentinels {
+		if !s.running {
+			continue
+		}
+		if master != nil && s.master() != master {
+			return nil
+		}
+		master = s.master()
+	}
+	if master == nil || !master.active() || !master.isMaster() || master.successor != nil {
+		return nil
+	}
+	return master
+}
+
+// converged reports whether there is one master, with all others following it.
+func (w *world) converged() bool {
+	master := w.agreedMaster()
+	return master != nil && !slices.ContainsFunc(w.servers, func(s *server) bool {
+		return s != master && s.running && (w.serverAt(s.source) != master || !s.linked && !s.cannotSync)
+	})
+}
+
+// acquainted reports whether every sentinel has saved the whole group.
+func (w *world) acquainted() bool {
+	return !slices.ContainsFunc(w.sentinels, func(s *sentinel) bool {
+		g := s.disk.Groups[0]
+		return len(g.Peers) < len(w.sentinels)-1 || len(g.Replicas) < len(w.servers)-1
+	})
+}
