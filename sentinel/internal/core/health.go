@@ -12,7 +12,8 @@ import (
 // judge decides which instances are down.
 func (m *Machine) judge(g *group) {
 	for _, s := range g.replicas() {
-		if m.track(&s.downSince, m.silent(g, s.link)) {
+		// Clients read from replicas that are not down, so a foreign one must be.
+		if m.track(&s.downSince, m.silent(g, s.link) || s.foreign != "") {
 			m.emitServer(downEvent(s.down()), s, "")
 		}
 	}

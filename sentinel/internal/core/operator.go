@@ -17,6 +17,7 @@ var (
 	ErrNoGoodReplica  = errors.New("no replica can be promoted")
 	ErrNoMajority     = errors.New("too few sentinels answer to elect a leader")
 	ErrNoSuchInstance = errors.New("no such sentinel or replica")
+	ErrUnresolved     = errors.New("a host name in use has no address yet")
 	ErrStillAlive     = errors.New("the instance still answers")
 )
 
@@ -172,8 +173,11 @@ func (m *Machine) Failover(now time.Time, name string, force bool) error {
 }
 
 // SetOptions replaces the options.
-func (m *Machine) SetOptions(now time.Time, options Options) {
+func (m *Machine) SetOptions(now time.Time, options Options) error {
 	m.advance(now)
+	if m.options.ResolveHostnames && !options.ResolveHostnames && m.awaitsDNS() {
+		return ErrUnresolved
+	}
 	old := m.options
 	m.options = options
 	m.Touch()
@@ -181,6 +185,16 @@ func (m *Machine) SetOptions(now time.Time, options Options) {
 		m.reopenLinks(func(l *link) bool { return l.server == nil })
 	}
 	m.stepAll()
+	return nil
+}
+
+// awaitsDNS reports whether some instance is known by name alone. Saved so, it
+// would stop the next start unless names are resolved.
+func (m *Machine) awaitsDNS() bool {
+	return slices.ContainsFunc(m.groups, func(g *group) bool {
+		return slices.ContainsFunc(g.servers, func(s *server) bool { return s.id == 0 }) ||
+			slices.ContainsFunc(g.peers, func(p *peer) bool { return p.link.id == 0 })
+	})
 }
 
 // SetTiming replaces the periods.

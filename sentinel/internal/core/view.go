@@ -87,6 +87,15 @@ func (m *Machine) GroupNames() []string {
 	return names
 }
 
+// Groups describes all groups, in the same order.
+func (m *Machine) Groups() []GroupView {
+	views := make([]GroupView, len(m.groups))
+	for i, g := range m.groups {
+		views[i], _ = m.Group(g.name)
+	}
+	return views
+}
+
 // MasterAddr returns the address that clients of a group should use.
 func (m *Machine) MasterAddr(name string) (Addr, bool) {
 	g := m.byName[name]

@@ -1,0 +1,38 @@
+// Package sentinel is a supervisor that clients, servers and Redis Sentinels all
+// take for Redis Sentinel 7.0.
+//
+// Every decision is made by the state machine in internal/core. This package is
+// the shell around it: sockets, DNS, the state on disk, and the commands.
+package sentinel
+
+import (
+	"github.com/redis/go-redis/v9/logging"
+
+	"github.com/picket-ha/picket/internal/cmdline"
+	"github.com/picket-ha/picket/internal/daemon"
+)
+
+// Main runs picket-sentinel with a command line like os.Args, and returns its
+// exit status.
+func Main(argv []string) int { return cmdline.Sentinel(Run, argv) }
+
+// Run is the sentinel as a role of a process. It returns after a signal or a
+// SHUTDOWN command.
+func Run(p *daemon.Process) error {
+	// go-redis would print a line for each connection that fails.
+	logging.Disable()
+	s, err := start(p.Settings, p.Log, systemSurroundings())
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	p.Ready()
+	select {
+	case received := <-p.Signals:
+		p.Log.Info("shutting down", "signal", received)
+	case <-s.shutdown:
+		p.Log.Info("shutting down at a client's request")
+	}
+	p.Stopping()
+	return nil
+}

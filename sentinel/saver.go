@@ -1,0 +1,112 @@
+package sentinel
+
+import (
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/internal/commands/aclcmd"
+	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/transport"
+	"github.com/picket-ha/picket/sentinel/internal/core"
+)
+
+const (
+	saveRetryDelay = time.Second
+
+	errSaveFailed resp.Error = "ERR Failed to save config. Check server logs."
+)
+
+// saver writes the state outside the lock. All changes that are made during one
+// write share the next, so a hundred elections do not cost a hundred fsyncs.
+type saver struct {
+	store        *store
+	changed      chan struct{}
+	savedVersion uint64
+	// onDisk holds back a vote until the version that records it is saved.
+	onDisk  transport.Gate
+	waiting []*saveWaiter
+}
+
+// saveWaiter is an operator whose command is answered once its effect is saved.
+type saveWaiter struct {
+	client  *session.Client
+	version uint64
+}
+
+func (s *sentinel) keepSaving() {
+	for {
+		select {
+		case <-s.ctx.Done():
+			return
+		case <-s.changed:
+		}
+		if s.saveOrComplain() {
+			continue
+		}
+		select {
+		case <-s.ctx.Done():
+		case <-time.After(saveRetryDelay):
+		}
+	}
+}
+
+func (s *sentinel) saveOrComplain() bool {
+	err := s.save()
+	if err != nil {
+		s.hub.Log.Error("cannot save the sentinel's state; it casts no vote until it can", "error", err)
+	}
+	return err == nil
+}
+
+// save writes the state if it has changed. One goroutine at a time calls it.
+func (s *sentinel) save() error {
+	var snapshot config
+	var users settings.Owned
+	s.hub.Do(func() {
+		if s.machine.Version() != s.savedVersion {
+			snapshot, users = config{s.machine.State(), s.denyScriptsReconfig}, aclcmd.Owned(s.hub)
+		}
+	})
+	if snapshot.Version == 0 {
+		return nil
+	}
+	err := s.store.save(snapshot, users)
+	if err == nil {
+		s.onDisk.Open(int64(snapshot.Version))
+	}
+	s.feed(func(m *core.Machine, now time.Time) {
+		if err == nil {
+			s.savedVersion = snapshot.Version
+			m.Saved(now, snapshot.State)
+		}
+		s.answerWaiters(snapshot.Version, err)
+	})
+	return err
+}
+
+// replyWhenSaved answers the running command once the present state is on disk.
+func (s *sentinel) replyWhenSaved(c *session.Client) {
+	w := &saveWaiter{c, s.machine.Version()}
+	s.waiting = append(s.waiting, w)
+	c.Block(session.Block{Release: func() {
+		s.waiting = slices.DeleteFunc(s.waiting, func(other *saveWaiter) bool { return other == w })
+	}})
+}
+
+func (s *sentinel) answerWaiters(version uint64, err error) {
+	for _, w := range slices.Clone(s.waiting) {
+		if w.version > version {
+			continue
+		}
+		w.client.Resume(func() {
+			if err != nil {
+				w.client.WriteError(errSaveFailed)
+			} else {
+				w.client.Reply.OK()
+			}
+		})
+		w.client.Unblock()
+	}
+}
