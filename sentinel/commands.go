@@ -8,6 +8,8 @@ import (
 
 	"github.com/picket-ha/picket/internal/commands/aclcmd"
 	"github.com/picket-ha/picket/internal/commands/commandcmd"
+	"github.com/picket-ha/picket/internal/commands/connectioncmd"
+	"github.com/picket-ha/picket/internal/commands/pubsubcmd"
 	"github.com/picket-ha/picket/internal/glob"
 	"github.com/picket-ha/picket/internal/info"
 	"github.com/picket-ha/picket/internal/number"
@@ -48,7 +50,8 @@ func (s *sentinel) bindCommands() error {
 		"sentinel|simulate-failure":        s.simulateFailure,
 		"sentinel|slaves":                  s.replicas,
 	})
-	//WIRE
+	connectioncmd.Register(s.hub, nil)
+	pubsubcmd.Register(s.hub)
 	if err := aclcmd.Install(s.hub, s.fs); err != nil {
 		return err
 	}
@@ -136,7 +139,7 @@ func (s *sentinel) myID(c *session.Client) error {
 
 func (s *sentinel) answerPeer(c *session.Client) error {
 	args := operands(c)
-	_, portIsNumber := number.ParseInt(c.Args[3])
+	_, portIsNumber := number.Int(c.Args[3])
 	epoch, isEpoch := core.ParseEpoch(args[2])
 	if !portIsNumber || !isEpoch {
 		return resp.ErrNotInteger
@@ -160,8 +163,8 @@ func (s *sentinel) answerPeer(c *session.Client) error {
 func (s *sentinel) monitor(c *session.Client) error {
 	args := operands(c)
 	var settings core.Settings
-	needed, quorumIsNumber := number.ParseInt(c.Args[5])
-	port, portIsNumber := number.ParseInt(c.Args[4])
+	needed, quorumIsNumber := number.Int(c.Args[5])
+	port, portIsNumber := number.Int(c.Args[4])
 	master, err := parseInstance(args[1], args[2], s.machine.Options())
 	switch {
 	case !quorumIsNumber:

@@ -90,7 +90,7 @@ func (s *sentinel) flush() {
 	for _, host := range out.Lookups {
 		w.after(w.dnsDelay, func() {
 			var ips []string
-			if ip, ok := w.dns[host]; ok {
+			if ip, ok := w.dns[host]; ok && !w.dnsFails {
 				ips = []string{ip}
 			}
 			s.input(life, func(m *core.Machine) { m.Resolved(w.now(), host, ips) })

@@ -34,6 +34,8 @@ type server struct {
 
 	loading, diskFull, wantsHandover bool
 	cannotSync                       bool
+	// lag is how far it stays behind its master.
+	lag int64
 	// refuses maps requests to the errors that they get.
 	refuses map[core.Verb]string
 
@@ -151,7 +153,7 @@ func (s *server) sync() {
 	if s.history != source.history {
 		s.history, s.previousHistory = source.history, source.previousHistory
 	}
-	s.linked, s.neverLinked, s.offset, s.hasKeys = true, false, source.offset, source.hasKeys
+	s.linked, s.neverLinked, s.offset, s.hasKeys = true, false, source.offset-s.lag, source.hasKeys
 }
 
 func (s *server) info() *core.Info {

@@ -30,6 +30,7 @@ type world struct {
 	sentinels []*sentinel
 	dns       map[string]string
 	dnsDelay  time.Duration
+	dnsFails  bool
 
 	// cut holds the directions in which nothing passes.
 	cut      map[[2]string]bool

@@ -1,0 +1,158 @@
+package sim
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+	"github.com/picket-ha/picket/sentinel/internal/core"
+)
+
+func TestChoiceOfReplica(t *testing.T) {
+	for name, favourB := range map[string]func(s *story){
+		"lower priority wins":          func(s *story) { s.b.priority, s.b.lag = 10, 500 },
+		"then the higher offset":       func(s *story) { s.a.lag = 1 },
+		"then the smaller run ID":      func(s *story) { s.a.runID, s.b.runID = "2", "1" },
+		"priority 0 is never chosen":   func(s *story) { s.a.priority, s.b.lag = 0, 500 },
+		"nor a frozen replica":         func(s *story) { s.a.priority = 1; s.a.pause() },
+		"nor one that is loading":      func(s *story) { s.a.priority, s.a.loading = 1, true },
+		"nor one long out of touch":    func(s *story) { s.a.priority, s.a.cannotSync = 1, true; s.run(15 * downAfter) },
+		"nor one that refuses the job": func(s *story) { s.a.priority, s.a.refuses[core.Promote] = 1, "NOPERM no" },
+		"nor one that never synced": func(s *story) {
+			s.a.kill()
+			s.a.wipe()
+			s.a.priority, s.a.cannotSync = 1, true
+			s.a.start()
+		},
+		"nor one with unrelated data": func(s *story) {
+			s.a.kill()
+			s.a.wipe()
+			s.a.priority, s.a.cannotSync, s.a.hasKeys, s.a.offset = 1, true, true, 1<<40
+			s.a.start()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := tell(t, standard(1))
+			favourB(s)
+			s.run(2 * replicationStep)
+			s.first.kill()
+			s.expectMaster(s.replaced(s.first, 3*time.Second), s.b)
+		})
+	}
+}
+
+func TestEmptyReplicaIsNotPromotedEvenAsTheLastOrByForce(t *testing.T) {
+	s := tell(t, standard(1))
+	s.b.kill()
+	s.first.kill()
+	s.a.kill()
+	s.a.wipe()
+	s.a.start()
+	s.stays(time.Minute)
+	s.saw(events.AbortNoGoodReplica, "master mymaster")
+	s.saw(events.Ineligible, "10.0.0.2 6379 @ mymaster 10.0.0.1 6379 #it has never synchronised")
+	if err := s.sentinels[0].failover(true); !errors.Is(err, core.ErrNoGoodReplica) {
+		t.Errorf("FORCE: %v", err)
+	}
+
+	// No timeout has to run out once a good replica is back.
+	s.b.start()
+	s.expectMaster(s.replaced(s.first, 2*time.Second), s.b)
+}
+
+// powerCut stops everything for an hour, and restarts all but the master.
+func (s *story) powerCut(meanwhile func()) {
+	s.eachSentinel((*sentinel).stop)
+	for _, server := range s.servers {
+		server.kill()
+	}
+	s.run(time.Hour)
+	meanwhile()
+	s.a.start()
+	s.b.start()
+	s.eachSentinel((*sentinel).start)
+}
+
+func TestReplicaWithSavedHistoryIsPromotedAfterAColdStart(t *testing.T) {
+	s := tell(t, standard(1))
+	s.powerCut(func() { s.a.offset-- })
+	s.expectMaster(s.replaced(s.first, 2*time.Second), s.b)
+}
+
+func TestSentinelsThatStartLongAfterTheFailureStillAct(t *testing.T) {
+	s := tell(t, standard(1))
+	s.eachSentinel((*sentinel).stop)
+	s.first.kill()
+	s.run(time.Hour)
+	s.eachSentinel((*sentinel).start)
+	s.replaced(s.first, 2*time.Second)
+}
+
+func TestDataOfUnknownOriginNeedsForce(t *testing.T) {
+	s := tell(t, standard(1))
+	s.powerCut(func() {
+		for _, replica := range s.servers[1:] {
+			replica.wipe()
+			replica.hasKeys = true // as after loading Redis's AOF, which has no position
+		}
+	})
+	s.stays(time.Minute)
+	s.saw(events.Ineligible, "cannot show that its data came from this group; SENTINEL FAILOVER with FORCE")
+	s.must(s.sentinels[0].failover(true))
+	s.replaced(s.first, time.Second)
+}
+
+func TestColdStartWaitsForALoadingMaster(t *testing.T) {
+	l := standard(1)
+	l.settings.UnwritableAfter, l.settings.RebootDownAfter = 2*time.Second, 2*time.Second
+	s := tell(t, l)
+	s.powerCut(func() {
+		s.first.loading = true
+		s.first.start()
+	})
+	s.stays(time.Minute)
+	s.saw(events.Ineligible, "the master is loading and may be ahead of it; SENTINEL FAILOVER with FORCE")
+	s.first.loading = false
+	s.within(time.Second, "the replicas followed", s.converged)
+}
+
+func TestMasterThatTakesNoWrites(t *testing.T) {
+	diskFills := func(s *story) { s.first.diskFull = true }
+	reloads := func(s *story) {
+		s.first.kill()
+		s.first.loading = true
+		s.first.start()
+	}
+	for name, c := range map[string]struct {
+		unwritableAfter, rebootAfter time.Duration
+		fault                        func(*story)
+		replaced                     bool
+	}{
+		"is left alone by default":        {0, 0, diskFills, false},
+		"is left to load by default":      {0, 0, reloads, false},
+		"is replaced if its disk is full": {3 * time.Second, 0, diskFills, true},
+		"is replaced if it loads long":    {3 * time.Second, 0, reloads, true},
+		"is replaced long after a reboot": {0, 3 * time.Second, reloads, true},
+		"stays if the replicas' disks are full too": {3 * time.Second, 0, func(s *story) {
+			s.first.diskFull, s.a.diskFull, s.b.diskFull = true, true, true
+		}, false},
+		"stays if the replicas are behind": {3 * time.Second, 0, func(s *story) {
+			s.first.diskFull, s.a.lag, s.b.lag = true, 1, 1
+		}, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := standard(1)
+			l.settings.UnwritableAfter, l.settings.RebootDownAfter = c.unwritableAfter, c.rebootAfter
+			s := tell(t, l)
+			c.fault(s)
+			s.stays(3*time.Second - time.Millisecond)
+			if c.replaced {
+				s.replaced(s.first, 2*time.Second)
+			} else {
+				s.stays(time.Minute)
+				s.never(events.SubjectivelyDown)
+			}
+		})
+	}
+}
