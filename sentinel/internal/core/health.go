@@ -30,6 +30,9 @@ func (m *Machine) judge(g *group) {
 		}
 	}
 	m.judgeObjectively(g)
+	if !g.master.down() && m.unwritable(g) {
+		m.complain(g, byFailure, time.Time{})
+	}
 	wants := g.master.info.WantsHandover && g.master.info.Role == events.Master && g.master.reachable()
 	if m.track(&g.handoverSince, wants) && wants {
 		m.emitServer(events.HandoverRequested, g.master, "")

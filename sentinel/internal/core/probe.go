@@ -189,7 +189,12 @@ func (m *Machine) roleChanged(s *server) {
 
 // noteFault tracks whether the server can take writes, and reports a change.
 func (m *Machine) noteFault(s *server) bool {
-	return m.track(&s.faultSince, s.loading() || s.info.AOFFailing || s.pingError == errDiskFault)
+	changed := m.track(&s.faultSince, s.loading() || s.info.AOFFailing || s.pingError == errDiskFault)
+	if changed && s == s.group.master {
+		s.group.complaint = ""
+		m.stir(s.group)
+	}
+	return changed
 }
 
 // loading goes by whichever of PING and INFO answered last.

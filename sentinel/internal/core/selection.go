@@ -173,12 +173,13 @@ func (m *Machine) hasHistory(s *server) bool {
 	}
 }
 
-// lastLinked returns the latest moment at which a replica may have been in sync.
+// lastLinked returns the latest moment at which a replica may have been in sync,
+// or a master itself.
 func (m *Machine) lastLinked(s *server) time.Time {
 	if s.info.NeverLinked {
-		return s.infoAt.Add(-s.info.Uptime)
+		return latest(s.infoAt.Add(-s.info.Uptime), s.servedAt)
 	}
-	return s.infoAt.Add(-s.info.LinkDownFor)
+	return latest(s.infoAt.Add(-s.info.LinkDownFor), s.servedAt)
 }
 
 // lastActivity returns the latest moment at which the master is known to have
