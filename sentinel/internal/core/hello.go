@@ -107,7 +107,11 @@ type heardHello struct {
 // if the link is zero, one that was published to this sentinel.
 func (m *Machine) Heard(now time.Time, via LinkID, message string) {
 	m.advance(now)
-	if l := m.links[via]; l != nil && message == HandoverHint {
+	l := m.links[via]
+	if via != 0 && (l == nil || l.server == nil) {
+		return
+	}
+	if l != nil && message == HandoverHint {
 		// One early INFO at a time, however many hints come.
 		if s := l.server; s == s.group.master && s.group.handoverSince.IsZero() {
 			s.infoProbe.wanted = true

@@ -72,7 +72,7 @@ func TestVotingFollowsRedis(t *testing.T) {
 		{"a new epoch has a new vote", 6, thirdID, Vote{thirdID, 6}},
 	} {
 		got, version := m.Answer(now, Question{Addr{"10.0.0.1", 6379}, step.epoch, step.candidate})
-		if got.Vote != step.want || step.candidate != Nobody && version != m.Version() {
+		if got.Vote != step.want || got.Vote.Leader != Nobody && version != m.Version() {
 			t.Errorf("%s: got %+v, to be held for version %d of %d", step.why, got, version, m.Version())
 		}
 	}

@@ -18,7 +18,7 @@ const staleLinkDownPeriods = 10
 func (m *Machine) surveyed(g *group, since time.Time) bool {
 	complete := true
 	for _, s := range g.servers {
-		if !s.reachable() || s.informedSince(since) {
+		if !m.answers(s) || s.informedSince(since) {
 			continue
 		}
 		switch {
@@ -30,6 +30,9 @@ func (m *Machine) surveyed(g *group, since time.Time) bool {
 	}
 	return complete
 }
+
+// answers differs from reachable for a master, which can be down for what it says.
+func (m *Machine) answers(s *server) bool { return s.connected() && !m.silent(s.group, s.link) }
 
 // contenders are the replicas, and the master itself if it has turned into one.
 func (g *group) contenders() []*server {
@@ -91,7 +94,7 @@ func (m *Machine) claim(s *server) claim {
 		return successor
 	}
 	for _, other := range g.servers {
-		if other == s || !other.reachable() || other.info.Role != events.Replica {
+		if other == s || !m.answers(other) || other.info.Role != events.Replica {
 			continue
 		}
 		follows := other.info.LinkUp && m.same(s.addr, other.info.Master)
@@ -109,7 +112,7 @@ func (m *Machine) objection(s *server, why motive) string {
 	switch {
 	case s.foreign != "":
 		return "it belongs to another group"
-	case !s.connected() || m.silent(s.group, s.link) || s.info.Role == "":
+	case !m.answers(s) || s.info.Role == "":
 		return "it does not answer"
 	case s.loading():
 		return "it is still loading"
