@@ -13,9 +13,9 @@ import (
 	"github.com/picket-ha/picket/internal/testenv/wire"
 )
 
-// isAddition reports whether Redis 7.0 lacks the command.
+// isAddition reports whether Redis 7.0 lacks the command, or its options.
 func isAddition(spec *command.Spec) bool {
-	return spec.Name == "client|setinfo" || spec.Since == ""
+	return spec.Name == "client|setinfo" || spec.Name == "sentinel|failover" || spec.Since == ""
 }
 
 // eachTable runs a check on both tables in both protocols, beside the real program.
