@@ -3,6 +3,7 @@ package acl
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/picket-ha/picket/conf"
 	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/vfs"
 )
 
@@ -142,4 +144,24 @@ func TestSavedUsersLoadWithTheSameRights(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestUsersInTheManualAreValid(t *testing.T) {
+	manual, err := os.ReadFile(filepath.Join(testenv.ModuleRoot(t), "docs", "security.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	lines := regexp.MustCompile(`(?m)^user .*`).FindAllString(string(manual), -1)
+	if len(lines) == 0 {
+		t.Fatal("the manual declares no user")
+	}
+	for _, line := range lines {
+		table := command.Server()
+		if strings.Contains(line, "+sentinel") {
+			table = command.Sentinel()
+		}
+		if err := load(t, New(table), line); err != nil {
+			t.Errorf("%s: %v", line, err)
+		}
+	}
 }
