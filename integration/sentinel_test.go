@@ -243,7 +243,7 @@ func TestPlannedFailoverWithRedisSentinelsAsVoters(t *testing.T) {
 func TestRedisAndPicketTakeOverEachOthersSentinelConfig(t *testing.T) {
 	t.Parallel()
 	options := supervisedRedis(t)
-	options.RefusedAfter, options.Password = 0, "a password"
+	options.RefusedAfter, options.Password = 0, "secret"
 	options.Sentinels = []group.Program{redisSentinel(t), picketSentinel(t), picketSentinel(t)}
 	g := startGroup(t, options)
 	node, master := g.Sentinels[0], g.settle()

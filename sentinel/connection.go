@@ -64,7 +64,7 @@ func (d *dialer) dial(ctx context.Context, e core.Endpoint, purpose string, dead
 	c.unwatch = context.AfterFunc(ctx, func() { socket.Close() })
 	c.setDeadline(deadline)
 
-	stream := stream{Conn: socket, subscribe: e.Renames["subscribe"]}
+	stream := &stream{Conn: socket, subscribe: e.Renames["subscribe"]}
 	if current.TLSReplication {
 		stream.Conn = tls.Client(socket, d.tls.Client())
 	}
@@ -138,9 +138,19 @@ type stream struct {
 	// subscribe is the server's name for SUBSCRIBE, if it was renamed. That is
 	// the one command whose name the library spells itself.
 	subscribe string
+	guard     replyGuard
 }
 
-func (s stream) Write(p []byte) (int, error) {
+func (s *stream) Read(p []byte) (int, error) {
+	n, err := s.Conn.Read(p)
+	if bad := s.guard.check(p[:n]); bad != nil {
+		s.Close()
+		return 0, bad
+	}
+	return n, err
+}
+
+func (s *stream) Write(p []byte) (int, error) {
 	if s.subscribe != "" && bytes.Equal(p, resp.AppendCommand(nil, "subscribe", core.HelloChannel)) {
 		_, err := s.Conn.Write(resp.AppendCommand(nil, s.subscribe, core.HelloChannel))
 		return len(p), err

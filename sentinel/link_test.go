@@ -47,6 +47,9 @@ func TestLeastRightsAreEnough(t *testing.T) {
 	master, replica := startGuardedPair(t)
 	n := startNode(t, quickToFailOver(monitorLine(master.Port, 1), "sentinel auth-user m watcher", "sentinel auth-pass m secret")...)
 	n.awaitReplicas(1)
+	testenv.Eventually(t, "the master counts the replica as online", func() bool {
+		return strings.Contains(admin(t, master).Info("slave0"), "state=online")
+	})
 	n.dial().Expect("SENTINEL FAILOVER m", "+OK")
 	n.await(events.FailoverEnd, "")
 	n.awaitReplicas(1)

@@ -148,6 +148,10 @@ func reset(c *session.Client) error {
 }
 
 func report(c *session.Client) error {
-	c.Reply.Verbatim("txt", c.Hub.Info.Render(c.Args[1:]...))
+	if text := c.Hub.Info.Render(c.Args[1:]...); c.Hub.Settings.Current().Sentinel {
+		c.Reply.BulkString(text) // as Redis Sentinel does, even in RESP3
+	} else {
+		c.Reply.Verbatim("txt", text)
+	}
 	return nil
 }

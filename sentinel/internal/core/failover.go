@@ -109,6 +109,9 @@ func (m *Machine) selectTarget(g *group, f *failover) {
 		return
 	}
 	if f.target = m.choose(g, f.motive, f.since); f.target == nil {
+		if planned && !m.elapsed(f.since, settleTime) {
+			return // a replica may be just finishing its sync
+		}
 		g.complaint = ""
 		m.complain(g, f.motive, f.since)
 		m.backOff(g)
@@ -122,15 +125,8 @@ func (m *Machine) selectTarget(g *group, f *failover) {
 	}
 	m.enter(f, handingOver)
 	m.emitFailover(g, events.StateHandover, f.target)
-	m.send(g, g.master.link, &g.master.order, Request{Verb: HandOver, Target: f.target.knownToMaster(), Patience: g.handoverTimeout()})
+	m.send(g, g.master.link, &g.master.order, Request{Verb: HandOver, Target: f.target.listedAs, Patience: g.handoverTimeout()})
 	m.emitFailover(g, events.StateWaitPromotion, f.target)
-}
-
-func (s *server) knownToMaster() Addr {
-	if s.listedAs != (Addr{}) {
-		return s.listedAs
-	}
-	return s.addr
 }
 
 func (m *Machine) beginPromotion(g *group, f *failover) {

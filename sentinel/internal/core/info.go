@@ -24,6 +24,8 @@ type Info struct {
 	PreviousHistory string
 	Offset          int64
 	Replicas        []Addr
+	// Syncing lists those of Replicas that are not online yet.
+	Syncing []Addr
 
 	// The fields from Master to Hidden are reported by replicas only.
 	Master      Addr
@@ -117,6 +119,9 @@ func (info *Info) setNumbered(field, value string) {
 	case numbered(field, "slave") && len(info.Replicas) < MaxReplicas:
 		if addr, ok := ParseAddr(attribute(value, "ip="), attribute(value, "port=")); ok && addr.Port != 0 {
 			info.Replicas = append(info.Replicas, addr)
+			if attribute(value, "state=") != "online" {
+				info.Syncing = append(info.Syncing, addr)
+			}
 		}
 	}
 }

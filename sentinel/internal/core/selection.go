@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"time"
 
@@ -134,7 +135,9 @@ func (m *Machine) objection(s *server, why motive) string {
 }
 
 func (m *Machine) handoverObjection(s *server) string {
-	if !s.info.LinkUp || !m.followsMaster(s) {
+	listed := s.group.master.info
+	online := slices.Contains(listed.Replicas, s.listedAs) && !slices.Contains(listed.Syncing, s.listedAs)
+	if !online || !s.info.LinkUp || !m.followsMaster(s) {
 		return "it is not in sync with the master"
 	}
 	return ""

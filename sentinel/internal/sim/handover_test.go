@@ -61,6 +61,15 @@ func TestPlannedFailoverOfADeadMasterGoesAheadAsUsual(t *testing.T) {
 	}
 }
 
+func TestPlannedFailoverNeedsAReplicaInSync(t *testing.T) {
+	s := tell(t, standard(1))
+	s.a.cannotSync, s.b.cannotSync = true, true
+	s.run(replicationStep)
+	s.must(s.sentinels[0].failover(false))
+	s.stays(10 * time.Second)
+	s.saw(events.Ineligible, "it is not in sync with the master")
+}
+
 func TestPlannedFailoverNeverGoesAroundALiveMaster(t *testing.T) {
 	s := tell(t, standard(1))
 	guard := s.sentinels[0]
