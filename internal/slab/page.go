@@ -29,7 +29,14 @@ type page struct {
 func (p *page) format(class int) {
 	p.class, p.size, p.hint = class, chunkSize(class), 0
 	p.capacity = pageSize / p.size
-	p.taken = make([]uint64, (p.capacity+63)/64)
+	// Reusing the bitmap spares an allocation each time that a value grows or
+	// shrinks across the edge of a class.
+	if words := (p.capacity + 63) / 64; words <= cap(p.taken) {
+		p.taken = p.taken[:words]
+		clear(p.taken)
+	} else {
+		p.taken = make([]uint64, words)
+	}
 }
 
 func (p *page) take() Handle {
