@@ -17,6 +17,7 @@ const (
 	sparseFactor = 16
 	// victimProbes is how many chunks one search for a victim looks at.
 	victimProbes = sparseFactor
+	smallRecord  = 48
 	chunkHeader  = 32
 
 	deadFlag = 1
@@ -172,13 +173,14 @@ func (a *arena) kill(ref Ref) int {
 	return size
 }
 
-// compact moves about budget bytes of records, if there is room to win. It
-// calls moved while a record can be read at both places.
-func (a *arena) compact(budget int, moved func(from, to Ref)) {
+// compact moves about budget bytes of the live records, of which there are so
+// many, if there is room to win. It calls moved while a record can be read at
+// both places.
+func (a *arena) compact(budget, records int, moved func(from, to Ref)) {
 	if a.open != 0 && cap(a.chunks[a.open.chunk()].data) > 4*a.chunkSize() {
 		a.close()
 	}
-	for budget > 0 && (a.victim != 0 || a.chooseVictim()) {
+	for budget > 0 && (a.victim != 0 || a.chooseVictim(records)) {
 		from := a.victim
 		r := a.read(from)
 		if r.size > maxChunkSize/sharedFraction && r.size == len(a.chunks[from.chunk()].data) {
@@ -210,7 +212,7 @@ func (a *arena) renumber(from Ref, moved func(from, to Ref)) {
 
 // chooseVictim tolerates a third of waste, so that a table used as a queue,
 // whose chunks empty by themselves, never moves a record.
-func (a *arena) chooseVictim() bool {
+func (a *arena) chooseVictim(records int) bool {
 	if len(a.chunks) > sparseFactor*(a.count+1) {
 		last := refTo(len(a.chunks)-1, 0)
 		if last == a.open {
@@ -223,11 +225,16 @@ func (a *arena) chooseVictim() bool {
 	if a.held-a.openRoom() <= a.live+a.live/2+minChunkSize {
 		return false
 	}
+	// Moving costs by the record and wins by the byte, so small records wait longer.
+	fraction := 2
+	if a.live < records*smallRecord {
+		fraction = 4
+	}
 	for range victimProbes {
 		if a.hand++; a.hand >= len(a.chunks) {
 			a.hand = 0
 		}
-		if c := a.chunks[a.hand]; c.live > 0 && c.live <= cap(c.data)/2 && a.hand != a.open.chunk() {
+		if c := a.chunks[a.hand]; c.live > 0 && c.live <= cap(c.data)/fraction && a.hand != a.open.chunk() {
 			a.victim = refTo(a.hand, 0)
 			return true
 		}

@@ -177,7 +177,7 @@ func (t *Table) repoint(from, to Ref) {
 
 func (t *Table) reclaim(ref Ref, moved func(from, to Ref)) {
 	freed := min(t.records.kill(ref), maxChunkSize)
-	t.records.compact(freed*compactionRate, func(from, to Ref) {
+	t.records.compact(freed*compactionRate, t.count, func(from, to Ref) {
 		t.repoint(from, to)
 		if moved != nil {
 			moved(from, to)

@@ -104,10 +104,11 @@ func (p Pack) Seek(index int) int {
 		}
 		return at
 	}
-	return p.skip(First, index)
+	return p.Skip(First, index)
 }
 
-func (p Pack) skip(at, entries int) int {
+// Skip returns the position so many entries after at.
+func (p Pack) Skip(at, entries int) int {
 	for range entries {
 		at = p.Next(at)
 	}
@@ -118,14 +119,40 @@ func (p Pack) skip(at, entries int) int {
 // the first of every stride entries: a stride of 2 searches the keys of pairs.
 // Len must be a multiple of stride.
 func (p Pack) Find(want Element, stride int) (int, bool) {
-	for at := First; at < p.End(); {
-		e, next := p.Read(at)
-		if e.Equal(want) {
+	var room Digits
+	text, want := want.Bytes(&room), want.Canonical()
+	for at, toSkip := First, 0; at < p.End(); toSkip-- {
+		candidate := toSkip == 0
+		if candidate {
+			toSkip = stride
+		}
+		// The two commonest kinds of entry are handled without decoding them.
+		var next int
+		var equal bool
+		switch tag := p[at]; {
+		case tag < tagString6:
+			next, equal = at+2, candidate && want.text == nil && want.n == int64(tag)
+		case tag < tagInt13:
+			size := int(tag - tagString6)
+			next, equal = at+size+2, candidate && size == len(text) && sameText(p[at+1:at+1+size], text)
+		default:
+			var e Element
+			e, next = p.Read(at)
+			equal = candidate && e.Equal(want)
+		}
+		if equal {
 			return at, true
 		}
-		at = p.skip(next, stride-1)
+		at = next
 	}
 	return 0, false
+}
+
+// sameText compares texts of one length. Names in a collection tend to share a
+// prefix, so the last byte tells most of them apart.
+func sameText(a, b []byte) bool {
+	last := len(a) - 1
+	return last < 0 || a[last] == b[last] && string(a) == string(b)
 }
 
 // All yields the entries from first to last.
@@ -191,7 +218,7 @@ func (p Pack) Splice(at, count int, elements ...Element) Pack {
 	for _, e := range elements {
 		size += e.Size()
 	}
-	tail, oldSize := p.skip(at, count), len(p)
+	tail, oldSize := p.Skip(at, count), len(p)
 	if growth := size - (tail - at); growth != 0 {
 		p = slices.Grow(p, max(growth, 0))[:oldSize+growth]
 		copy(p[at+size:], p[tail:oldSize])

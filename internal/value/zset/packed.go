@@ -63,21 +63,28 @@ func insertPacked(pack listpack.Pack, at int, member listpack.Element, score flo
 	return pack.Insert(at, member, listpack.OfText(number.AppendFloat(room[:0], score)))
 }
 
-// placeInPack returns the position where a member that is absent belongs. It
-// looks at the end first, because members often come in order.
+// searchPack returns the rank and position of the first pair for which before
+// does not hold. Stepping over a pair costs far less than parsing its score, so
+// halving pays although it steps over every pair once.
+func searchPack(pack listpack.Pack, before func(member, stored listpack.Element) bool) (rank, at int) {
+	at = listpack.First
+	for left := pack.Len() / 2; left > 0; {
+		half := left / 2
+		member, next := pack.Read(pack.Skip(at, 2*half))
+		if stored, next := pack.Read(next); before(member, stored) {
+			rank, at, left = rank+half+1, next, left-half-1
+		} else {
+			left = half
+		}
+	}
+	return rank, at
+}
+
+// placeInPack returns the position where a member that is absent belongs.
 func placeInPack(pack listpack.Pack, member listpack.Element, score float64) int {
-	follows := func(at int) bool {
-		other, next := pack.Read(at)
-		stored, _ := pack.Read(next)
+	_, at := searchPack(pack, func(other, stored listpack.Element) bool {
 		return precedes(other, packedScore(stored), member, score)
-	}
-	at := listpack.First
-	if at == pack.End() || follows(pack.Prev(pack.Prev(pack.End()))) {
-		return pack.End()
-	}
-	for follows(at) {
-		at = pack.Next(pack.Next(at))
-	}
+	})
 	return at
 }
 

@@ -43,7 +43,8 @@ func (z SortedSet) countScores(limit float64, inclusive bool) int {
 	if z.large != nil {
 		return z.large.order.search(func(it item) bool { return counts(it.score) })
 	}
-	return z.countPacked(func(_, stored listpack.Element) bool { return counts(packedScore(stored)) })
+	n, _ := searchPack(z.pack, func(_, stored listpack.Element) bool { return counts(packedScore(stored)) })
+	return n
 }
 
 // countMembers counts the members below limit, or up to and including it.
@@ -58,16 +59,6 @@ func (z SortedSet) countMembers(limit LexBound, inclusive bool) int {
 	if l := z.large; l != nil {
 		return l.order.search(func(it item) bool { return counts(listpack.OfText(l.member(it.ref))) })
 	}
-	return z.countPacked(func(member, _ listpack.Element) bool { return counts(member) })
-}
-
-func (z SortedSet) countPacked(counts func(member, stored listpack.Element) bool) int {
-	n := 0
-	for member, stored := range z.pack.Pairs() {
-		if !counts(member, stored) {
-			break
-		}
-		n++
-	}
+	n, _ := searchPack(z.pack, func(member, _ listpack.Element) bool { return counts(member) })
 	return n
 }
