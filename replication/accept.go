@@ -180,7 +180,7 @@ func (n *Node) dropReplicas(reason string) {
 func (n *Node) Acknowledged(offset int64) int {
 	count := 0
 	for _, r := range n.replicas {
-		if r.state == online && r.acked >= offset {
+		if r.acked >= offset {
 			count++
 		}
 	}

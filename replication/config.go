@@ -60,6 +60,8 @@ type Config struct {
 	User, Password string
 	// Announce is the address that it gives its master. The host may be empty.
 	Announce Address
+	// NeverPromote tells its master not to count on it to take over.
+	NeverPromote bool
 
 	// Restart bounds the precautions that follow a restart.
 	Restart RestartLimits

@@ -20,8 +20,9 @@ type Dataset interface {
 	// later save overwrites it.
 	SaveAside(ctx context.Context) error
 	// Follow prepares to apply the stream that arrives on conn, starting in
-	// database db. Closing conn makes the node connect again.
-	Follow(conn net.Conn, db int) Applier
+	// database db. Calling hangUp, with the lock held, closes the connection and
+	// the applier; the node then connects again.
+	Follow(conn net.Conn, db int, hangUp func()) Applier
 	// Reselect makes the next command given to Node.Append name its database.
 	Reselect()
 	// Empty reports whether there is nothing to lose.
@@ -54,6 +55,8 @@ type Applier interface {
 	// Apply runs one command, whose arguments are valid only during the call.
 	// A transaction arrives whole, from MULTI to EXEC, in one hold of the lock.
 	Apply(args [][]byte) error
+	// DB returns the database that the stream has selected.
+	DB() int
 	// Close ends the applier's use.
 	Close()
 }

@@ -127,14 +127,7 @@ func (n *Node) advanceFailover(now time.Time) {
 		return
 	}
 	if f.goal < 0 || n.acksAskedAt != n.history.Offset {
-		// The target needs every byte, these requests included, or this server
-		// faces a full sync. An acknowledgement leaves out the request that it
-		// answers, so with one request a routine acknowledgement could pass for
-		// the answer. With two in one write, the goal is past the first.
-		n.askForAcks()
-		f.goal = n.history.Offset
-		n.askForAcks()
-		n.Flush()
+		f.goal = n.Drain()
 	}
 	at := slices.IndexFunc(n.replicas, func(r *Replica) bool {
 		return r.acked >= f.goal && (f.Target == nil || sameAddress(r.handshake.Address, *f.Target))

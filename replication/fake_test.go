@@ -196,9 +196,10 @@ func (j *journal) Apply(args [][]byte) error {
 	return nil
 }
 
-func (j *journal) Follow(net.Conn, int) replication.Applier { return j }
-func (j *journal) SaveAside(context.Context) error          { return nil }
-func (j *journal) Empty() bool                              { return len(j.entries) == 0 }
-func (j *journal) Held() <-chan struct{}                    { return nil }
-func (j *journal) Reselect()                                {}
-func (j *journal) Close()                                   {}
+func (j *journal) Follow(net.Conn, int, func()) replication.Applier { return j }
+func (j *journal) SaveAside(context.Context) error                  { return nil }
+func (j *journal) Empty() bool                                      { return len(j.entries) == 0 }
+func (j *journal) Held() <-chan struct{}                            { return nil }
+func (j *journal) DB() int                                          { return 0 }
+func (j *journal) Reselect()                                        {}
+func (j *journal) Close()                                           {}

@@ -20,8 +20,10 @@ type masterConn struct {
 	link   *link
 	conn   net.Conn
 	reader *bufio.Reader
+	hangUp func()
 	// timeout is a time.Duration, which may change while the link is up.
-	timeout atomic.Int64
+	timeout      atomic.Int64
+	neverPromote atomic.Bool
 
 	writing sync.Mutex
 	ack     []byte

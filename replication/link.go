@@ -20,7 +20,10 @@ const (
 	watchfulRetry = 25 * time.Millisecond
 )
 
-var errLinkReplaced = errors.New("the link is no longer wanted")
+var (
+	errLinkReplaced = errors.New("the link is no longer wanted")
+	errHungUp       = errors.New("this server was told to close it")
+)
 
 // LinkState is how far a replica has come with its master, in the words of ROLE.
 type LinkState string
@@ -109,6 +112,10 @@ func (l *link) run() {
 		started := time.Now()
 		err := l.attempt()
 		_ = l.locked(func() error { // A stopped link ends the loop.
+			if l.state == LinkWaiting { // It was hung up on.
+				pause = firstRetry
+				return nil
+			}
 			pause = nextRetry(pause, l.state, time.Since(started), l.guardsData())
 			l.failed(err)
 			return nil
@@ -159,10 +166,15 @@ func (l *link) attempt() error {
 	if err != nil {
 		return err
 	}
-	defer abort(conn)
-	defer context.AfterFunc(l.ctx, func() { abort(conn) })()
+	wanted, unwant := context.WithCancel(l.ctx)
+	defer unwant()
+	context.AfterFunc(wanted, func() { abort(conn) })
 
 	c := newMasterConn(l, conn, config.Timeout)
+	c.hangUp = func() {
+		l.failed(errHungUp)
+		unwant()
+	}
 	offer, err := c.handshake(config)
 	if err != nil {
 		return err
@@ -170,7 +182,7 @@ func (l *link) attempt() error {
 	if offer.full {
 		err = c.receiveSnapshot(offer)
 	} else {
-		err = l.locked(func() error { return l.accept(conn, offer, nil) })
+		err = l.locked(func() error { return l.accept(c, offer, nil) })
 	}
 	if err != nil {
 		return err
@@ -180,7 +192,7 @@ func (l *link) attempt() error {
 
 // accept is the one place where a replica takes up a master's history: by
 // continuing its own or, given a snapshot, by swapping data and position in one step.
-func (l *link) accept(conn net.Conn, offer syncOffer, snapshot Staged) error {
+func (l *link) accept(c *masterConn, offer syncOffer, snapshot Staged) error {
 	n := l.node
 	switch {
 	case snapshot != nil:
@@ -200,7 +212,7 @@ func (l *link) accept(conn net.Conn, offer syncOffer, snapshot Staged) error {
 	}
 	l.state, l.lastError = LinkConnected, ""
 	l.trustsData, l.keepingSince, l.savedAside, l.mustReload = true, time.Time{}, false, false
-	l.applier = n.host.Dataset.Follow(conn, n.streamDB)
+	l.applier = n.host.Dataset.Follow(c.conn, n.streamDB, c.hangUp)
 	l.log.Info("in sync with the master", "full_sync", snapshot != nil, "offset", n.history.Offset)
 	n.host.Changed()
 	return nil

@@ -48,7 +48,7 @@ type Node struct {
 	acksWanted bool
 	// acksAskedAt is the offset just after the last request for acknowledgements.
 	acksAskedAt int64
-	quiet       bool
+	pingGap     time.Duration
 
 	// link is nil on a master.
 	link *link
@@ -121,6 +121,14 @@ func (n *Node) locked(do func()) {
 
 // IsMaster reports whether the node follows nobody.
 func (n *Node) IsMaster() bool { return n.link == nil }
+
+// Master returns the address that a replica follows.
+func (n *Node) Master() (_ Address, isReplica bool) {
+	if n.link == nil {
+		return Address{}, false
+	}
+	return n.link.master, true
+}
 
 // History returns the data's history. Its offset is exact.
 func (n *Node) History() History { return n.history }
@@ -228,6 +236,23 @@ func (n *Node) askForAcks() {
 	n.acksAskedAt = n.history.Offset
 }
 
+// Drain is for a node that will write no more. It returns the acknowledgement
+// that shows a replica to have the whole stream, and asks for it if it can.
+func (n *Node) Drain() (goal int64) {
+	if !n.Recording() || len(n.replicas) == 0 {
+		return n.history.Offset
+	}
+	// A replica that lacked even these requests would cost a full sync later.
+	// An acknowledgement leaves out the request that it answers, so with one
+	// request a routine acknowledgement could pass for the answer. With two in
+	// one write, the goal is past the first.
+	n.askForAcks()
+	goal = n.history.Offset
+	n.askForAcks()
+	n.Flush()
+	return goal
+}
+
 // Flush sends what was appended. Call it once for a batch of commands, before
 // the lock is released.
 func (n *Node) Flush() {
@@ -247,9 +272,9 @@ func (n *Node) Flush() {
 	}
 }
 
-// SetQuiet says whether writes are paused. Whoever pauses them may be waiting
-// for offsets to meet, so the node then pings no more than it must.
-func (n *Node) SetQuiet(quiet bool) { n.quiet = quiet }
+// SpacePings keeps PINGs at least gap apart, for a time when the offset should
+// stand still. Zero ends that.
+func (n *Node) SpacePings(gap time.Duration) { n.pingGap = gap }
 
 func (n *Node) startLog() {
 	n.log, n.flushed = backlog.New(n.history.Offset, n.config.BacklogSize), n.history.Offset
@@ -283,10 +308,7 @@ func (n *Node) tick(now time.Time) {
 }
 
 func (n *Node) ping(now time.Time) {
-	period := n.config.PingPeriod
-	if n.quiet {
-		period = max(period, n.config.Timeout/2)
-	}
+	period := max(n.config.PingPeriod, n.pingGap)
 	if len(n.replicas) == 0 {
 		n.pingedAt = now
 	} else if now.Sub(n.pingedAt) >= period && n.failover == nil {

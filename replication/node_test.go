@@ -98,7 +98,10 @@ func overflowDuringSync(t *testing.T, configure ...func(*replication.Config)) (m
 	replica := startJournal(t)
 	replica.loading.Lock()
 	replica.follow(master)
-	master.await("the snapshot is sent", func() bool { return master.node.Acknowledged(0) == 1 })
+	master.await("the snapshot is sent", func() bool {
+		replicas := master.node.Status().Replicas
+		return len(replicas) == 1 && replicas[0].Online()
+	})
 	for i := range 300 {
 		master.add(fmt.Sprint(i, strings.Repeat("x", 64<<10)))
 	}

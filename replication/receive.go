@@ -9,19 +9,23 @@ import (
 	"sync"
 	"time"
 
-	"github.com/picket-ha/picket/internal/number"
 	"github.com/picket-ha/picket/internal/resp"
 	"github.com/picket-ha/picket/replication/internal/wire"
 )
 
-const ackPeriod = time.Second
+const (
+	ackPeriod = time.Second
+	// priorityOption follows the acknowledgements of a replica that must not be promoted.
+	priorityOption = "picket-priority"
+)
 
-// every calls do once a period until the returned function is called.
-func (c *masterConn) every(period time.Duration, do func() error) (stop func()) {
+// every calls do until the returned function is called, at intervals that
+// double from first up to period.
+func (c *masterConn) every(first, period time.Duration, do func() error) (stop func()) {
 	ctx, cancel := context.WithCancel(c.link.ctx)
 	var worker sync.WaitGroup
 	worker.Go(func() {
-		for sleep(ctx, period) {
+		for pause := first; sleep(ctx, pause); pause = min(2*pause, period) {
 			if do() != nil {
 				return // Reading will meet the same trouble, and end the link.
 			}
@@ -46,7 +50,7 @@ func (c *masterConn) write(p []byte) error {
 func (c *masterConn) receiveSnapshot(offer syncOffer) error {
 	l := c.link
 	// A master that has sent its last byte expects signs of life.
-	defer c.every(keepAlivePeriod/2, func() error { return c.write([]byte{'\n'}) })()
+	defer c.every(keepAlivePeriod/2, keepAlivePeriod/2, func() error { return c.write([]byte{'\n'}) })()
 	l.syncRead.Store(0)
 	if err := l.beginSync(-1); err != nil {
 		return err
@@ -67,7 +71,7 @@ func (c *masterConn) receiveSnapshot(offer syncOffer) error {
 	if _, err := io.Copy(io.Discard, body); err != nil {
 		return fmt.Errorf("reading the end of the master's snapshot: %w", err)
 	}
-	return l.locked(func() error { return l.accept(c.conn, offer, staged) })
+	return l.locked(func() error { return l.accept(c, offer, staged) })
 }
 
 func (l *link) beginSync(size int64) error {
@@ -91,7 +95,9 @@ func (c *masterConn) follow() error {
 	if err := c.acknowledgeAll(); err != nil {
 		return err
 	}
-	defer c.every(ackPeriod, c.acknowledgeAll)()
+	// Redis holds the stream until an acknowledgement that comes after it has
+	// noticed the snapshot's end, which may be later than the first.
+	defer c.every(ackPeriod/64, ackPeriod, c.acknowledgeAll)()
 	stream := wire.NewStream(c.reader)
 	for {
 		batch, err := stream.Next()
@@ -118,6 +124,9 @@ func (l *link) applyWhenFree(batch wire.Batch) (ack int64, err error) {
 	for {
 		var held <-chan struct{}
 		err := l.locked(func() error {
+			if l.applier == nil {
+				return errHungUp
+			}
 			if held = l.applier.Held(); held == nil {
 				ack = l.apply(batch)
 			}
@@ -136,7 +145,7 @@ func (l *link) applyWhenFree(batch wire.Batch) (ack int64, err error) {
 // apply runs a batch and relays its bytes. It returns the offset to acknowledge
 // right away, or -1.
 func (l *link) apply(batch wire.Batch) (ack int64) {
-	n := l.node
+	n, applier := l.node, l.applier
 	ack = -1
 	for _, command := range batch.Commands {
 		if command.Is(0, "REPLCONF") {
@@ -145,15 +154,11 @@ func (l *link) apply(batch wire.Batch) (ack int64) {
 			}
 			continue
 		}
-		if command.Is(0, "SELECT") && len(command.Args) == 2 {
-			if db, valid := number.Int(command.Args[1]); valid && db >= 0 {
-				n.streamDB = int(db)
-			}
-		}
-		if err := l.applier.Apply(command.Args); err != nil {
+		if err := applier.Apply(command.Args); err != nil {
 			l.reportDivergence(command, err)
 		}
 	}
+	n.streamDB = applier.DB()
 	n.record(batch.Bytes)
 	n.Flush()
 	return ack
@@ -176,6 +181,7 @@ func (c *masterConn) acknowledgeAll() error {
 	if err := c.link.locked(func() error {
 		offset = c.link.node.history.Offset
 		c.timeout.Store(int64(c.link.node.config.Timeout))
+		c.neverPromote.Store(c.link.node.config.NeverPromote)
 		return nil
 	}); err != nil {
 		return err
@@ -187,6 +193,11 @@ func (c *masterConn) acknowledge(offset int64) error {
 	c.writing.Lock()
 	defer c.writing.Unlock()
 	var digits [20]byte
-	c.ack = resp.AppendCommand(c.ack[:0], []byte("REPLCONF"), []byte("ACK"), strconv.AppendInt(digits[:0], offset, 10))
+	// Redis reads no further than the offset.
+	args := [][]byte{[]byte("REPLCONF"), []byte("ACK"), strconv.AppendInt(digits[:0], offset, 10), []byte(priorityOption), []byte("0")}
+	if !c.neverPromote.Load() {
+		args = args[:3]
+	}
+	c.ack = resp.AppendCommand(c.ack[:0], args...)
 	return c.write(c.ack)
 }

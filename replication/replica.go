@@ -19,6 +19,8 @@ import (
 )
 
 const (
+	// noOffset is what a replica has acknowledged until it has loaded its snapshot.
+	noOffset = -1
 	// piecesPerWrite is how many of the backlog's blocks go out in one system call.
 	piecesPerWrite = 64
 	// maxReplicaRequest bounds what a replica sends, which is only acknowledgements.
@@ -55,6 +57,7 @@ type Replica struct {
 	acked         int64
 	heardAt       time.Time
 	overSoftSince time.Time
+	neverPromote  bool
 	// cursor is nil until the replica's place in the stream is fixed.
 	cursor *backlog.Cursor
 	// greeting answers a PSYNC that continues. It is empty for a full sync.
@@ -73,7 +76,7 @@ type Replica struct {
 func newReplica(n *Node, h Handshake, legacy bool) *Replica {
 	r := &Replica{
 		node: n, handshake: h, legacy: legacy, log: n.host.Log.With("replica", h.Address.String()),
-		state: awaitingSnapshot, attachedAt: time.Now(), heardAt: time.Now(),
+		state: awaitingSnapshot, acked: noOffset, attachedAt: time.Now(), heardAt: time.Now(),
 		begun: make(chan *transfer, 1), loaded: make(chan struct{}), overflow: make(chan struct{}, 1),
 	}
 	r.ctx, r.cancel = context.WithCancel(n.ctx)
@@ -184,41 +187,48 @@ func (r *Replica) readAcks(conn net.Conn) error {
 		if err != nil {
 			return fmt.Errorf("reading from it: %w", err)
 		}
-		rest, acked := buffer[:len(buffer)+n], int64(-1)
+		rest, latest := buffer[:len(buffer)+n], acknowledgement{offset: noOffset}
 		for size := -1; size != 0; rest = rest[size:] {
 			if args, size, err = parser.Next(args[:0], rest, resp.Limits{MaxBulkLength: maxReplicaRequest}); err != nil {
 				return err
 			}
-			acked = max(acked, acknowledgement(wire.Command{Args: args}))
+			if ack := parseAck(wire.Command{Args: args}); ack.offset >= latest.offset {
+				latest = ack
+			}
 		}
 		buffer = append(buffer[:0], rest...)
-		r.node.locked(func() { r.heard(acked, time.Now()) })
+		r.node.locked(func() { r.heard(latest, time.Now()) })
 	}
 	return errors.New("it sent a request too large to be an acknowledgement")
 }
 
-// acknowledgement returns the offset in REPLCONF ACK, or -1 for anything else.
-func acknowledgement(c wire.Command) int64 {
-	if len(c.Args) >= 3 && c.Is(0, "REPLCONF") && c.Is(1, "ACK") {
-		if offset, valid := number.Int(c.Args[2]); valid {
-			return offset
-		}
-	}
-	return -1
+// acknowledgement is a REPLCONF ACK or, with a negative offset, a mere sign of life.
+type acknowledgement struct {
+	offset       int64
+	neverPromote bool
 }
 
-// heard notes a sign of life, with an acknowledged offset unless that is -1.
-func (r *Replica) heard(acked int64, now time.Time) {
+func parseAck(c wire.Command) acknowledgement {
+	if len(c.Args) >= 3 && c.Is(0, "REPLCONF") && c.Is(1, "ACK") {
+		if offset, valid := number.Int(c.Args[2]); valid {
+			return acknowledgement{offset, c.Is(3, priorityOption) && c.Is(4, "0")}
+		}
+	}
+	return acknowledgement{offset: noOffset}
+}
+
+func (r *Replica) heard(ack acknowledgement, now time.Time) {
 	n := r.node
 	r.heardAt = now
-	if acked < 0 || r.state != online || r.ctx.Err() != nil {
+	if ack.offset < 0 || r.state != online || r.ctx.Err() != nil {
 		return
 	}
+	r.neverPromote = ack.neverPromote
 	r.setLoaded()
 	n.countGoodReplicas(now)
 	// Nobody can have applied what has not been written.
-	if acked = min(acked, n.history.Offset); acked > r.acked {
-		r.acked = acked
+	if offset := min(ack.offset, n.history.Offset); offset > r.acked {
+		r.acked = offset
 		n.host.Acknowledged()
 		n.advanceFailover(now)
 	}

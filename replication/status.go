@@ -86,6 +86,8 @@ type ReplicaStatus struct {
 	SnapshotSent int64
 	// Follows is false for a tool that only reads the snapshot or the stream.
 	Follows bool
+	// Promotable is set once it has the data, unless it has said that its priority is 0.
+	Promotable bool
 }
 
 // Online reports whether the replica is being sent the stream.
@@ -107,8 +109,9 @@ func (n *Node) Status() Status {
 	}
 	for _, r := range n.replicas {
 		status.Replicas = append(status.Replicas, ReplicaStatus{
-			Address: r.handshake.Address, State: string(r.state), Offset: r.acked, Lag: now.Sub(r.heardAt),
+			Address: r.handshake.Address, State: string(r.state), Offset: max(r.acked, 0), Lag: now.Sub(r.heardAt),
 			SnapshotSent: r.sent.Load(), Follows: !r.legacy && !r.handshake.snapshotOnly,
+			Promotable: r.acked != noOffset && !r.legacy && !r.neverPromote,
 		})
 	}
 	status.Replicas = append(status.Replicas, n.replicasAhead()...)

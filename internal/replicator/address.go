@@ -1,0 +1,103 @@
+package replicator
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/replication"
+)
+
+// replicationPort is the port at which other servers and sentinels reach this one.
+func replicationPort(s *settings.Settings) int {
+	if s.TLSReplication && s.TLSPort != 0 {
+		return s.TLSPort
+	}
+	return s.Port
+}
+
+// isHost refuses what could not be written back to a config file as one word.
+func isHost(host string) bool {
+	return host != "" && !strings.ContainsFunc(host, func(r rune) bool { return r <= ' ' })
+}
+
+func listensOn(s *settings.Settings, port int) bool {
+	return port != 0 && (port == s.Port || port == s.TLSPort)
+}
+
+// isOwnAddress reports whether an address is known, without DNS, to lead to this server.
+func isOwnAddress(s *settings.Settings, host string, port int) bool {
+	if strings.EqualFold(host, s.ReplicaAnnounceIP) && port == cmp.Or(s.ReplicaAnnouncePort, replicationPort(s)) {
+		return true
+	}
+	if !listensOn(s, port) {
+		return false
+	}
+	if strings.EqualFold(host, "localhost") {
+		host = "127.0.0.1"
+	}
+	ip, err := netip.ParseAddr(host)
+	if err != nil {
+		name, _ := os.Hostname()
+		return strings.EqualFold(host, name) && isBound(s, netip.IPv4Unspecified())
+	}
+	return isBound(s, ip.Unmap())
+}
+
+func isBound(s *settings.Settings, ip netip.Addr) bool {
+	return slices.ContainsFunc(s.Bind, func(bound string) bool {
+		switch bound = strings.TrimPrefix(bound, "-"); bound {
+		case "*", "0.0.0.0":
+			return ip.Is4() && isLocal(ip)
+		case "::*", "::":
+			return ip.Is6() && isLocal(ip)
+		}
+		address, err := netip.ParseAddr(bound)
+		return err == nil && address == ip
+	})
+}
+
+func isLocal(ip netip.Addr) bool {
+	if ip.IsLoopback() || ip.IsUnspecified() {
+		return true
+	}
+	addresses, _ := net.InterfaceAddrs() // With none known, the address counts as another's.
+	return slices.ContainsFunc(addresses, func(address net.Addr) bool {
+		network, isIP := address.(*net.IPNet)
+		return isIP && network.IP.Equal(ip.AsSlice())
+	})
+}
+
+// dial, called without the lock, connects to a master.
+func (r *Replicator) dial(ctx context.Context, master replication.Address) (net.Conn, error) {
+	s := r.settings()
+	dialer := net.Dialer{KeepAlive: cmp.Or(s.TCPKeepalive, -1)}
+	if source := net.ParseIP(s.BindSourceAddr); source != nil {
+		dialer.LocalAddr = &net.TCPAddr{IP: source}
+	}
+	conn, err := dialer.DialContext(ctx, "tcp", master.String())
+	if err != nil {
+		return nil, err
+	}
+	if peer, isTCP := conn.RemoteAddr().(*net.TCPAddr); isTCP && isOwnAddress(s, peer.IP.String(), peer.Port) {
+		return nil, errors.Join(errors.New("that address is this server itself"), conn.Close())
+	}
+	if !s.TLSReplication {
+		return conn, nil
+	}
+	config := r.TLS.Client().Clone()
+	config.ServerName = master.Host
+	secured := tls.Client(conn, config)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		_ = conn.Close() // The handshake's error is the one that tells.
+		return nil, err
+	}
+	return secured, nil
+}

@@ -1,0 +1,111 @@
+package replicator
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"strconv"
+	"time"
+
+	"github.com/picket-ha/picket/internal/dump"
+	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/replication"
+)
+
+// The aux fields in which a file records its position.
+const (
+	auxID       = "repl-id"
+	auxOffset   = "repl-offset"
+	auxStreamDB = "repl-stream-db"
+)
+
+func auxOf(position replication.Position) map[string]string {
+	return map[string]string{
+		auxID: position.ID, auxOffset: strconv.FormatInt(position.Offset, 10), auxStreamDB: strconv.Itoa(position.DB),
+	}
+}
+
+// dataset is the server's data as the node sees it.
+type dataset struct{ *Replicator }
+
+func (d dataset) Empty() bool { return d.Engine.Keys.Len() == 0 }
+
+func (d dataset) Reselect() {
+	if d.feed != nil {
+		d.feed.Reselect()
+	}
+}
+
+func (d dataset) Snapshot(ctx context.Context, w io.Writer, contents replication.Contents, begin func() replication.Position) error {
+	var image dump.Image
+	if !d.await(ctx, time.Hour, func() (begun bool) {
+		if image.Snapshot, begun = d.Engine.Snapshot(); begun {
+			image.Aux, image.Taken = auxOf(begin()), d.hub.Now()
+			image.Aux["used-mem"] = strconv.FormatInt(d.Engine.Keys.Used(), 10)
+		}
+		return begun
+	}) {
+		d.hub.Do(func() {})
+		if image.Snapshot != nil {
+			image.Snapshot.Close()
+		}
+		return ctx.Err()
+	}
+	defer image.Snapshot.Close()
+	return dump.Write(ctx, w, image, d.settings(), nil)
+}
+
+func (d dataset) SaveAside(ctx context.Context) error {
+	s := d.settings()
+	path := s.Path(fmt.Sprintf("aside-%d-%s.rdb", replicationPort(s), d.hub.Clock.Now().UTC().Format("20060102T150405.000Z")))
+	file, err := vfs.BeginReplace(d.Files, path, 0o644)
+	if err != nil {
+		return err
+	}
+	defer file.Abort()
+	if err := d.Snapshot(ctx, file, replication.Contents{}, d.node.Position); err != nil {
+		return err
+	}
+	if err := file.Commit(); err != nil {
+		return err
+	}
+	d.hub.Log.Warn("saved this replica's data before following a master that has less", "file", path)
+	return nil
+}
+
+func (d dataset) Follow(conn net.Conn, db int, hangUp func()) replication.Applier {
+	c := d.hub.NewInternal(session.Master)
+	c.DB = db
+	c.List(conn.RemoteAddr().String(), conn.LocalAddr().String(), hangUp)
+	return applier{d.Replicator, c}
+}
+
+// applier runs the master's stream as a client that is always obeyed.
+type applier struct {
+	replicator *Replicator
+	client     *session.Client
+}
+
+// Held keeps the data still during any pause, as in Redis.
+func (a applier) Held() <-chan struct{} {
+	hub := a.client.Hub
+	if hub.Paused() == session.NotPaused {
+		return nil
+	}
+	return a.replicator.when(func() bool { return hub.Paused() == session.NotPaused })
+}
+
+func (a applier) Apply(args [][]byte) error {
+	err := a.client.Run(args)
+	if err != nil && a.replicator.settings().PropagationErrorBehavior != settings.PropagationIgnore {
+		panic(fmt.Sprintf("stopping as propagation-error-behavior asks: the master's %.40q failed: %.200s", args[0], err))
+	}
+	return err
+}
+
+func (a applier) DB() int { return a.client.DB }
+
+func (a applier) Close() { a.client.Close() }

@@ -1,0 +1,50 @@
+package replicator
+
+import (
+	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/replication"
+)
+
+const (
+	errReadOnly   resp.Error = "READONLY You can't write against a read only replica."
+	errMasterDown resp.Error = "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."
+	errNoReplicas resp.Error = "NOREPLICAS Not enough good replicas to write."
+)
+
+// guard refuses or postpones the commands that the server's role rules out.
+func (r *Replicator) guard(c *engine.Call, spec *command.Spec, flags command.Flags) error {
+	s, writes := r.settings(), flags&command.Write != 0
+	switch {
+	case r.Engine.Replica && writes && s.ReplicaReadOnly:
+		return errReadOnly
+	case r.Engine.Replica && !s.ReplicaServeStaleData && flags&command.Stale == 0 && !r.node.LinkUp():
+		return errMasterDown
+	case r.Engine.Replica:
+		return nil
+	case r.standing != replication.Settled && c.Kind == session.Normal:
+		if err := guardRestart(r.standing, spec, flags); err != nil {
+			return err
+		}
+	}
+	if writes && s.MinReplicasToWrite > r.node.GoodReplicas() && s.MinReplicasMaxLag > 0 {
+		return errNoReplicas
+	}
+	return nil
+}
+
+// guardRestart leaves alone all that sentinels and replicas send, bar the PING
+// by which a master that is behind must look down.
+func guardRestart(standing replication.Standing, spec *command.Spec, flags command.Flags) error {
+	mayWrite := flags&command.Write != 0 || flags&(command.MayReplicate|command.PubSub) == command.MayReplicate
+	usesData := mayWrite || flags&command.ReadOnly != 0 || spec.Categories&command.CatScripting != 0 && spec.Parent == nil
+	switch {
+	case standing == replication.Behind && (usesData || spec.Name == "ping"):
+		return replication.ErrBehind
+	case standing == replication.Listening && usesData, standing == replication.Unconfirmed && mayWrite:
+		return session.ErrPostponed
+	}
+	return nil
+}

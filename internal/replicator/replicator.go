@@ -1,0 +1,259 @@
+// Package replicator joins a replication.Node to the server: it feeds the node
+// the engine's effects, gives it the data, and serves the commands, INFO fields
+// and refusals that depend on the server's role.
+//
+// Everything here needs the hub's lock, unless its comment says otherwise.
+package replicator
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/tlsconfig"
+	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/replication"
+)
+
+const errUnblocked resp.Error = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)"
+
+// Options are the parts of the server that replication works with.
+type Options struct {
+	Engine *engine.Engine
+	Files  vfs.FS
+	TLS    *tlsconfig.Provider
+}
+
+// Replicator is one server's replication.
+type Replicator struct {
+	Options
+	hub  *session.Hub
+	node *replication.Node
+
+	// loaded is the position that came with the data, which Start takes up.
+	loaded  replication.Position
+	started bool
+
+	// These mirror the node, so that reconcile acts only on a change.
+	feed        *engine.Feed
+	standing    replication.Standing
+	failingOver bool
+	limitDrops  int64
+
+	// changes is the engine's count of writes at the end of the last unit.
+	changes       int64
+	demotedInUnit bool
+
+	handshakes map[*session.Client]*replication.Handshake
+	waiters    map[*session.Client]ackGoal
+	conditions []condition
+
+	supervision supervision
+	stopping    stopping
+	traffic     struct{ in, out session.Rate }
+}
+
+// New adds replication to a server that does not listen yet.
+func New(options Options) (*Replicator, error) {
+	hub := options.Engine.Hub
+	r := &Replicator{
+		Options: options, hub: hub, standing: replication.Settled,
+		handshakes: map[*session.Client]*replication.Handshake{}, waiters: map[*session.Client]ackGoal{},
+	}
+	current := r.settings()
+	if master := current.ReplicaOf; master.IsSet() && isOwnAddress(current, master.Host, master.Port) {
+		return nil, fmt.Errorf("replicaof names %s, which is this server itself", master)
+	}
+	r.Engine.Replica = current.ReplicaOf.IsSet()
+	r.node = replication.New(replication.Host{
+		Lock: hub, Dataset: dataset{r}, Dial: r.dial, Log: hub.Log, FS: r.Files,
+		Changed: r.reconcile, Acknowledged: r.releaseWaiters,
+	}, nodeConfig(current))
+
+	r.Engine.Bind(map[string]engine.Handler{
+		"replicaof": r.replicaOf, "slaveof": r.replicaOf, "failover": r.failover, "role": r.role, "wait": r.wait,
+		"replconf": r.replconf, "sync": r.sync, "psync": r.sync,
+	})
+	r.Engine.AddGuard(r.guard)
+	r.Engine.OnUnitEnd(r.unitEnded)
+	hub.BeforeUnlock(r.batchEnded)
+	hub.OnDisconnect(func(c *session.Client) { delete(r.handshakes, c) })
+	hub.Settings.Watch(func(_, next *settings.Settings) error {
+		r.node.Configure(nodeConfig(next))
+		return nil
+	}, nodeDirectives()...)
+	r.watchForSentinels()
+	r.reportInfo()
+	return r, nil
+}
+
+// Start, called without the lock once the data is loaded, takes up the configured role.
+func (r *Replicator) Start(context.Context) error {
+	origin := r.recall()
+	r.hub.Do(func() {
+		var master *replication.Address
+		if address := r.settings().ReplicaOf; address.IsSet() {
+			master = new(replication.Address(address))
+		}
+		origin.Position, r.started = r.loaded, true
+		r.node.Start(origin, master)
+	})
+	return nil
+}
+
+// Close, called without the lock, ends all replication.
+func (r *Replicator) Close() {
+	r.node.Close()
+	r.hub.Do(func() { r.supervision.closed = true })
+	r.supervision.saver.Wait()
+}
+
+// NewHistory gives the data a new history ID, with no past to continue from.
+func (r *Replicator) NewHistory() { r.node.Disown() }
+
+func (r *Replicator) settings() *settings.Settings { return r.hub.Settings.Current() }
+
+func nodeDirectives() []string {
+	return []string{
+		"repl-backlog-size", "repl-backlog-ttl", "repl-timeout", "repl-ping-replica-period", "min-replicas-max-lag",
+		"repl-diskless-sync", "repl-diskless-sync-delay", "repl-diskless-sync-max-replicas", "client-output-buffer-limit",
+		"repl-spill-limit", "dir", "masteruser", "masterauth", "replica-announce-ip", "replica-announce-port", "port",
+		"tls-port", "tls-replication", "replica-priority",
+		"restart-grace-milliseconds", "restart-confirm-timeout", "restart-behind-timeout",
+	}
+}
+
+func nodeConfig(s *settings.Settings) replication.Config {
+	limit := s.ClientOutputBufferLimit.Replica
+	return replication.Config{
+		BacklogSize: s.ReplBacklogSize, BacklogTTL: s.ReplBacklogTTL,
+		Timeout: s.ReplTimeout, PingPeriod: s.ReplPingReplicaPeriod, MaxLag: s.MinReplicasMaxLag,
+		Diskless: s.ReplDisklessSync, SyncDelay: s.ReplDisklessSyncDelay, SyncReplicas: s.ReplDisklessSyncMaxReplicas,
+		OutputLimit: replication.OutputLimit{Hard: limit.Hard, Soft: limit.Soft, SoftPeriod: limit.SoftFor},
+		SpillLimit:  s.ReplSpillLimit, Dir: s.Dir,
+		User: s.Masteruser, Password: s.Masterauth, NeverPromote: s.ReplicaPriority == 0,
+		Announce: replication.Address{Host: s.ReplicaAnnounceIP, Port: cmp.Or(s.ReplicaAnnouncePort, replicationPort(s))},
+		Restart:  replication.RestartLimits{Grace: s.RestartGrace, Confirm: s.RestartConfirmTimeout, Behind: s.RestartBehindTimeout},
+	}
+}
+
+// reconcile brings the rest of the server in line with the node.
+func (r *Replicator) reconcile() {
+	r.reconcileRole()
+	if recording := r.node.Recording(); recording && r.feed == nil {
+		r.feed = r.Engine.Attach(engine.ToReplicas, sink{r.node})
+	} else if !recording && r.feed != nil {
+		r.Engine.Detach(engine.ToReplicas)
+		r.feed = nil
+	}
+	if failingOver := r.node.FailoverState() != replication.NoFailover; failingOver != r.failingOver {
+		if r.failingOver = failingOver; failingOver {
+			r.hub.Pause(session.PausedForFailover, session.PauseWrites, 0)
+		} else {
+			r.hub.Unpause(session.PausedForFailover)
+		}
+	}
+	if standing := r.node.Standing(); standing != r.standing {
+		if r.standing = standing; standing == replication.Behind {
+			r.Engine.InterruptBlocked(replication.ErrBehind)
+		}
+		r.hub.RetryPostponed()
+	}
+	drops := r.node.Stats().LimitDrops
+	r.hub.Stats.OutputLimitDisconnects += max(drops-r.limitDrops, 0)
+	r.limitDrops = drops
+	r.remember()
+}
+
+func (r *Replicator) reconcileRole() {
+	master, isReplica := r.node.Master()
+	demoted := isReplica && !r.Engine.Replica
+	r.Engine.Replica = isReplica
+	if demoted {
+		r.Engine.InterruptBlocked(errUnblocked)
+	}
+	if address := settings.Address(master); r.started && address != r.settings().ReplicaOf {
+		if err := r.hub.Settings.Update(func(s *settings.Settings) { s.ReplicaOf = address }); err != nil {
+			r.hub.Log.Error("cannot record the new role in the settings", "error", err)
+		}
+	}
+}
+
+// sink gives the engine's effects to the node.
+type sink struct{ node *replication.Node }
+
+func (s sink) Append(effects []byte, origin *engine.Call) {
+	s.node.Append(effects)
+	if origin != nil {
+		origin.ReplicationOffset = s.node.History().Offset
+	}
+}
+
+func (r *Replicator) unitEnded(*engine.Call) {
+	// A transaction that both wrote and demoted this server left writes that no
+	// stream holds, so the data is no longer what its offset says.
+	if r.demotedInUnit && r.Engine.Changes != r.changes {
+		r.node.Disown()
+	}
+	r.demotedInUnit, r.changes = false, r.Engine.Changes
+}
+
+func (r *Replicator) batchEnded() {
+	// A PING after a replica's promotion, or after the last save, would make
+	// this server's history differ from theirs.
+	switch {
+	case r.hub.Paused() == session.NotPaused:
+		r.stopping.committed = false
+		r.node.SpacePings(0)
+	case r.stopping.committed:
+		r.node.SpacePings(math.MaxInt64)
+	default:
+		r.node.SpacePings(r.settings().ReplTimeout / 2)
+	}
+	r.node.Flush()
+	if len(r.conditions) > 0 {
+		r.conditions = slices.DeleteFunc(r.conditions, condition.settle)
+	}
+}
+
+// condition is something that a goroutine waits for. It is checked after each
+// batch, so the wait ends as soon as it can.
+type condition struct {
+	holds func() bool
+	met   chan struct{}
+}
+
+func (c condition) settle() bool {
+	if !c.holds() {
+		return false
+	}
+	close(c.met)
+	return true
+}
+
+func (r *Replicator) when(holds func() bool) <-chan struct{} {
+	met := make(chan struct{})
+	r.conditions = append(r.conditions, condition{holds, met})
+	return met
+}
+
+// await, called without the lock, reports whether the condition came to hold
+// within limit and before ctx ended.
+func (r *Replicator) await(ctx context.Context, limit time.Duration, holds func() bool) bool {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	var met <-chan struct{}
+	r.hub.Do(func() { met = r.when(func() bool { return ctx.Err() != nil || holds() }) })
+	select {
+	case <-met:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}

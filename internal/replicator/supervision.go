@@ -1,0 +1,179 @@
+package replicator
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/replication"
+)
+
+const (
+	helloChannel = "__sentinel__:hello"
+	// forgetSentinelsAfter is the silence after which a server is no longer supervised.
+	forgetSentinelsAfter = time.Hour
+)
+
+// memory is what a supervised server must know after a restart. Its file
+// exists only while the server is supervised.
+type memory struct {
+	Supervised bool `json:"-"`
+	// Led is the history that the server is the master of, and Replicas the most
+	// replicas that it has had in that role.
+	Led      string `json:"master_of_history,omitempty"`
+	Replicas int    `json:"replicas,omitempty"`
+}
+
+// supervision is what a server knows of the sentinels that watch it.
+type supervision struct {
+	// heardAt is zero for a server that is not supervised.
+	heardAt time.Time
+	// epoch is the highest config epoch in any hello.
+	epoch int64
+
+	wanted, saved memory
+	saving        bool
+	closed        bool
+	saver         sync.WaitGroup
+}
+
+// hello is the part of a sentinel's announcement that matters to a server.
+type hello struct {
+	master      replication.Address
+	configEpoch int64
+}
+
+func parseHello(message string) (h hello, valid bool) {
+	const fieldCount = 8
+	fields := strings.SplitN(message, ",", fieldCount+1)
+	if len(fields) != fieldCount {
+		return hello{}, false
+	}
+	port, portErr := strconv.Atoi(fields[6])
+	epoch, epochErr := strconv.ParseInt(fields[7], 10, 64)
+	return hello{replication.Address{Host: fields[5], Port: port}, epoch}, portErr == nil && epochErr == nil && epoch >= 0
+}
+
+func (r *Replicator) watchForSentinels() {
+	publish := r.hub.Commands.ByName("publish")
+	r.hub.OnCommand(func(c *session.Client, _ time.Duration) {
+		if c.Spec == publish && r.started && string(c.Args[1]) == helloChannel {
+			if h, valid := parseHello(string(c.Args[2])); valid {
+				r.heard(c, h)
+			}
+		}
+	})
+	r.hub.OnTick(func() {
+		if s := &r.supervision; !s.heardAt.IsZero() && r.hub.Now().Sub(s.heardAt) > forgetSentinelsAfter {
+			r.setSupervised(time.Time{})
+		}
+	})
+}
+
+func (r *Replicator) heard(from *session.Client, h hello) {
+	r.supervision.epoch = max(r.supervision.epoch, h.configEpoch)
+	r.setSupervised(r.hub.Now())
+	if r.standing != replication.Settled {
+		named := h.master.String() == from.LocalAddr || isOwnAddress(r.settings(), h.master.Host, h.master.Port)
+		r.node.HeardSentinel(h.configEpoch, named)
+	}
+}
+
+func (r *Replicator) setSupervised(heardAt time.Time) {
+	r.supervision.heardAt = heardAt
+	r.node.SetSupervised(!heardAt.IsZero())
+	r.remember()
+}
+
+// memoryPath has the port in it, since servers may share a folder.
+func (r *Replicator) memoryPath() string {
+	s := r.settings()
+	return s.Path(fmt.Sprintf("replication-%d.state", replicationPort(s)))
+}
+
+// recall, called without the lock, reads what the last run left.
+func (r *Replicator) recall() replication.Origin {
+	path := r.memoryPath()
+	content, err := vfs.ReadFile(r.Files, path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return replication.Origin{}
+	}
+	m := memory{Supervised: true}
+	if err == nil {
+		err = errors.Join(json.Unmarshal(content, &m), vfs.RemoveStale(r.Files, path))
+	}
+	if err != nil {
+		r.hub.Log.Warn("cannot read the replication state, so assuming only that sentinels watch this server", "file", path, "error", err)
+		m = memory{Supervised: true}
+	}
+	r.hub.Do(func() { r.supervision.heardAt, r.supervision.wanted, r.supervision.saved = r.hub.Now(), m, m })
+	return replication.Origin{Supervised: true, Led: m.Led, Replicas: m.Replicas}
+}
+
+// remember has the file brought up to date, in the background.
+func (r *Replicator) remember() {
+	s := &r.supervision
+	if s.closed {
+		return
+	}
+	switch {
+	case s.heardAt.IsZero():
+		s.wanted = memory{}
+	case !r.node.IsMaster():
+		s.wanted = memory{Supervised: true}
+	case r.standing == replication.Settled:
+		// Until then, the replicas may still hold the last run's history.
+		s.wanted = memory{true, r.node.History().ID, max(s.wanted.Replicas, r.countReplicas(isFollowing))}
+	}
+	if s.wanted != s.saved && !s.saving {
+		s.saving = true
+		s.saver.Go(r.saveMemory)
+	}
+}
+
+func isFollowing(replica replication.ReplicaStatus) bool { return replica.Follows && replica.Online() }
+
+func (r *Replicator) countReplicas(counts func(replication.ReplicaStatus) bool) int {
+	// A replica that has reconnected may be listed twice for a while.
+	addresses := map[replication.Address]bool{}
+	for _, replica := range r.node.Status().Replicas {
+		if counts(replica) {
+			addresses[replica.Address] = true
+		}
+	}
+	return len(addresses)
+}
+
+func (r *Replicator) saveMemory() {
+	s := &r.supervision
+	var next memory
+	r.hub.Do(func() { next = s.wanted })
+	for more := true; more; {
+		if err := writeMemory(r.Files, r.memoryPath(), next); err != nil {
+			r.hub.Log.Warn("cannot save the replication state: after a restart, this server may take writes before its role is confirmed", "error", err)
+		}
+		r.hub.Do(func() {
+			s.saved, next = next, s.wanted
+			more = next != s.saved
+			s.saving = more
+		})
+	}
+}
+
+func writeMemory(files vfs.FS, path string, m memory) error {
+	if !m.Supervised {
+		return files.Remove(path)
+	}
+	content, err := json.Marshal(m)
+	if err != nil {
+		return err
+	}
+	return vfs.Replace(files, path, append(content, '\n'), 0o644)
+}
