@@ -52,6 +52,9 @@ func (n *Node) Greet(h *Handshake, option, value string) error {
 		h.isPicket = h.isPicket || strings.EqualFold(value, "picket")
 		h.overrides = h.isPicket
 	case "rdb-only":
+		if _, err := strconv.Atoi(value); err != nil {
+			return resp.ErrNotInteger
+		}
 		if value != "0" && value != "1" {
 			return resp.Errorf("value is out of range, value must between 0 and 1")
 		}

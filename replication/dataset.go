@@ -2,6 +2,7 @@ package replication
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net"
 )
@@ -27,6 +28,8 @@ type Dataset interface {
 	Reselect()
 	// Empty reports whether there is nothing to lose.
 	Empty() bool
+	// Changes returns a count that grows whenever the data changes.
+	Changes() int64
 }
 
 // Contents says what a snapshot leaves out. The zero value is everything.
@@ -35,13 +38,17 @@ type Contents struct {
 	NoFunctions bool
 }
 
+// ErrDataLost says that a Commit failed after freeing the old data.
+var ErrDataLost = errors.New("the old data has been freed")
+
 // Staged is a verified snapshot that has yet to replace the data.
 type Staged interface {
 	// DB returns the database in which the stream after the snapshot starts.
 	DB() int
 	// Commit replaces the data. To load from disk it may let go of the lock for
 	// a while, provided that the data is neither served nor saved, and the role
-	// not changed, meanwhile. An error means that the data is now empty.
+	// not changed, meanwhile. After an error the data is as it was, unless the
+	// error wraps ErrDataLost.
 	Commit() error
 	// Discard, called without the lock, frees what Commit has not taken.
 	Discard()

@@ -48,9 +48,11 @@ func TestParseOffer(t *testing.T) {
 
 func TestOnlyAReplicaThatIsProvablyAheadCounts(t *testing.T) {
 	saved := Origin{Position: Position{ID: idA, Offset: 100}}
-	at := func(id string, offset int64) claim { return claim{History: History{ID: id, Offset: offset}} }
+	at := func(id string, offset int64) claim {
+		return claim{History: History{ID: id, Offset: offset}, changedAt: offset}
+	}
 	branched := func(offset int64) claim {
-		return claim{History: History{ID: idB, Offset: 500, PreviousID: idA, BranchOffset: offset}}
+		return claim{History: History{ID: idB, Offset: 500, PreviousID: idA, BranchOffset: offset}, changedAt: 500}
 	}
 	for name, c := range map[string]struct {
 		origin  Origin
@@ -59,10 +61,11 @@ func TestOnlyAReplicaThatIsProvablyAheadCounts(t *testing.T) {
 		want    bool
 	}{
 		"wiped":                       {Origin{}, true, at(idA, 5), true},
-		"wiped, with nothing to lose": {Origin{}, true, claim{History{ID: idA, Offset: 5}, true}, false},
+		"wiped, with nothing to lose": {Origin{}, true, claim{History{ID: idA, Offset: 5}, 5, true}, false},
 		"data of unknown age":         {Origin{Led: idA}, false, at(idA, 500), false},
 		"old snapshot":                {saved, false, at(idA, 101), true},
-		"old snapshot, since flushed": {saved, false, claim{History{ID: idA, Offset: 101}, true}, true},
+		"old snapshot, since flushed": {saved, false, claim{History{ID: idA, Offset: 101}, 101, true}, true},
+		"ahead by PINGs alone":        {saved, false, claim{History{ID: idA, Offset: 500}, 90, false}, false},
 		"old and empty snapshot":      {saved, true, at(idA, 101), true},
 		"equal":                       {saved, false, at(idA, 100), false},
 		"replica lags":                {saved, false, at(idA, 99), false},

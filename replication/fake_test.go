@@ -198,6 +198,7 @@ func (j *journal) Apply(args [][]byte) error {
 
 func (j *journal) Follow(net.Conn, int, func()) replication.Applier { return j }
 func (j *journal) SaveAside(context.Context) error                  { return nil }
+func (j *journal) Changes() int64                                   { return int64(len(j.entries)) }
 func (j *journal) Empty() bool                                      { return len(j.entries) == 0 }
 func (j *journal) Held() <-chan struct{}                            { return nil }
 func (j *journal) DB() int                                          { return 0 }

@@ -25,21 +25,23 @@ const (
 // claim is a replica's statement of what it holds.
 type claim struct {
 	History
-	empty bool
+	// changedAt is where the data last changed. PINGs and hellos are no loss.
+	changedAt int64
+	empty     bool
 }
 
-const claimFormat = "%s %d %s %d %t"
+const claimFormat = "%s %d %s %d %d %t"
 
 func (c claim) String() string {
 	previous := c.PreviousID
 	if previous == "" {
 		previous = "-"
 	}
-	return fmt.Sprintf(claimFormat, c.ID, c.Offset, previous, c.BranchOffset, c.empty)
+	return fmt.Sprintf(claimFormat, c.ID, c.Offset, previous, c.BranchOffset, c.changedAt, c.empty)
 }
 
 func parseClaim(text string) (c claim, err error) {
-	_, err = fmt.Sscanf(text, claimFormat, &c.ID, &c.Offset, &c.PreviousID, &c.BranchOffset, &c.empty)
+	_, err = fmt.Sscanf(text, claimFormat, &c.ID, &c.Offset, &c.PreviousID, &c.BranchOffset, &c.changedAt, &c.empty)
 	if err != nil || !isID(c.ID) {
 		return claim{}, resp.ErrSyntax
 	}
@@ -120,7 +122,7 @@ func (n *Node) screenReplica(h Handshake, request SyncRequest) bool {
 	// remembers the history which it names.
 	if origin := n.restart.origin; !h.isPicket && origin.Supervised &&
 		(strings.EqualFold(request.ID, origin.Led) || strings.EqualFold(request.ID, origin.Position.ID)) {
-		ahead = n.judge(h.Address, claim{History: History{ID: request.ID, Offset: request.Offset - 1}})
+		ahead = n.judge(h.Address, claim{History: History{ID: request.ID, Offset: request.Offset - 1}, changedAt: request.Offset - 1})
 	}
 	if !ahead {
 		n.restart.noteReplica(h.Address, false)
@@ -140,7 +142,7 @@ func (l *link) claim() string {
 	if !l.guardsData() {
 		return ""
 	}
-	return claim{l.node.history, l.node.host.Dataset.Empty()}.String()
+	return claim{l.node.history, l.node.changedAt, l.node.host.Dataset.Empty()}.String()
 }
 
 var errKeepingData = errors.New("it restarted with less data than this replica holds; keeping the data until a replica is promoted, or REPLICAOF names this master again")

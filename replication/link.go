@@ -196,11 +196,7 @@ func (l *link) accept(c *masterConn, offer syncOffer, snapshot Staged) error {
 	n := l.node
 	switch {
 	case snapshot != nil:
-		n.dropReplicas("this server's data is being replaced")
-		n.history, n.streamDB = History{ID: offer.id, Offset: offer.offset}, snapshot.DB()
-		n.startLog()
-		if err := snapshot.Commit(); err != nil {
-			n.history, n.log = History{ID: newID()}, nil
+		if err := n.replaceData(snapshot, History{ID: offer.id, Offset: offer.offset}); err != nil {
 			return err
 		}
 		if l.ctx.Err() != nil {
@@ -212,8 +208,23 @@ func (l *link) accept(c *masterConn, offer syncOffer, snapshot Staged) error {
 	}
 	l.state, l.lastError = LinkConnected, ""
 	l.trustsData, l.keepingSince, l.savedAside, l.mustReload = true, time.Time{}, false, false
-	l.applier = n.host.Dataset.Follow(c.conn, n.streamDB, c.hangUp)
+	l.applier = n.host.Dataset.Follow(c.conn, n.db, c.hangUp)
 	l.log.Info("in sync with the master", "full_sync", snapshot != nil, "offset", n.history.Offset)
 	n.host.Changed()
 	return nil
+}
+
+// replaceData sets the position first, so that whatever Commit saves records it.
+func (n *Node) replaceData(snapshot Staged, history History) error {
+	n.dropReplicas("this server's data is being replaced")
+	old := n.stream
+	n.stream = stream{history: history, db: snapshot.DB(), changedAt: history.Offset}
+	n.startLog()
+	err := snapshot.Commit()
+	if errors.Is(err, ErrDataLost) {
+		n.stream = stream{history: History{ID: newID()}}
+	} else if err != nil {
+		n.stream = old
+	}
+	return err
 }

@@ -32,11 +32,7 @@ type Node struct {
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
 
-	history History
-	// log is nil until there is somebody to keep a stream for.
-	log *backlog.Log
-	// flushed is the offset up to which replicas have been shown the stream.
-	flushed int64
+	stream
 
 	replicas     []*Replica
 	goodReplicas int
@@ -46,14 +42,10 @@ type Node struct {
 
 	pingedAt   time.Time
 	acksWanted bool
-	// acksAskedAt is the offset just after the last request for acknowledgements.
-	acksAskedAt int64
-	pingGap     time.Duration
+	pingGap    time.Duration
 
 	// link is nil on a master.
 	link *link
-	// streamDB is the database that the master's stream has selected.
-	streamDB int
 
 	failover   *failover
 	restart    restart
@@ -62,13 +54,28 @@ type Node struct {
 	counters counters
 }
 
+// stream is all that describes the data's place in its history.
+type stream struct {
+	history History
+	// log is nil until there is somebody to keep a stream for.
+	log *backlog.Log
+	// flushed is the offset up to which replicas have been shown the stream.
+	flushed int64
+	// acksAskedAt is the offset just after the last request for acknowledgements.
+	acksAskedAt int64
+	// On a replica, db is the database that the stream has selected, and nothing
+	// after the offset changedAt has changed the data.
+	db        int
+	changedAt int64
+}
+
 // New returns a master with a new history. It runs nothing until Start.
 func New(host Host, config Config) *Node {
 	if host.FS == nil {
 		host.FS = vfs.OS{}
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	return &Node{host: host, config: config, ctx: ctx, cancel: cancel, history: History{ID: newID()}}
+	return &Node{host: host, config: config, ctx: ctx, cancel: cancel, stream: stream{history: History{ID: newID()}}}
 }
 
 // Start takes up the history of the data that the server has loaded, as a
@@ -76,8 +83,8 @@ func New(host Host, config Config) *Node {
 func (n *Node) Start(origin Origin, master *Address) {
 	now := time.Now()
 	n.lonelySince, n.pingedAt, n.supervised = now, now, origin.Supervised
-	if origin.Position.exact() {
-		n.history, n.streamDB = History{ID: origin.Position.ID, Offset: origin.Position.Offset}, origin.Position.DB
+	if at := origin.Position; at.exact() {
+		n.stream = stream{history: History{ID: at.ID, Offset: at.Offset}, db: at.DB, changedAt: at.Offset}
 		n.startLog()
 		if master == nil {
 			// The old history may have gone on past this file, so new writes need a new ID.
@@ -142,7 +149,7 @@ func (n *Node) Position() Position {
 	case n.IsMaster():
 		n.host.Dataset.Reselect()
 	default:
-		position.DB = n.streamDB
+		position.DB = n.db
 	}
 	return position
 }
@@ -163,7 +170,9 @@ func (n *Node) Follow(master Address) bool {
 // attached: if the new master continues this history, so do they.
 func (n *Node) follow(master Address) {
 	n.Flush()
-	if n.link != nil {
+	if n.IsMaster() {
+		n.changedAt = n.history.Offset
+	} else {
 		n.link.stop()
 	}
 	n.restart = restart{}

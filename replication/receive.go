@@ -145,7 +145,7 @@ func (l *link) applyWhenFree(batch wire.Batch) (ack int64, err error) {
 // apply runs a batch and relays its bytes. It returns the offset to acknowledge
 // right away, or -1.
 func (l *link) apply(batch wire.Batch) (ack int64) {
-	n, applier := l.node, l.applier
+	n, applier, changes := l.node, l.applier, l.node.host.Dataset.Changes()
 	ack = -1
 	for _, command := range batch.Commands {
 		if command.Is(0, "REPLCONF") {
@@ -158,8 +158,11 @@ func (l *link) apply(batch wire.Batch) (ack int64) {
 			l.reportDivergence(command, err)
 		}
 	}
-	n.streamDB = applier.DB()
+	n.db = applier.DB()
 	n.record(batch.Bytes)
+	if n.host.Dataset.Changes() != changes {
+		n.changedAt = n.history.Offset
+	}
 	n.Flush()
 	return ack
 }

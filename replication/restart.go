@@ -79,7 +79,7 @@ func newRestart(origin Origin, empty bool, now time.Time) restart {
 func (r *restart) active() bool { return !r.started.IsZero() }
 
 // blank reports whether the server started with neither data nor a history.
-func (r *restart) blank() bool { return r.empty && !r.origin.Position.known() }
+func (r *restart) blank() bool { return r.empty && !r.origin.Position.exact() }
 
 // lacks reports whether a replica provably holds writes that this server lost
 // in its restart. The replica's data must have come from this server's address.
@@ -94,7 +94,7 @@ func (r *restart) lacks(replica claim) bool {
 		return false
 	case replica.contains(loaded.ID, loaded.Offset) == nil:
 		// An inexact file was saved before any replica was fed its history.
-		return replica.Offset > loaded.Offset || !loaded.exact()
+		return replica.changedAt > loaded.Offset || !loaded.exact()
 	default:
 		// The replica followed this server's last run, and the file is from before it.
 		return strings.EqualFold(replica.ID, r.origin.Led) && !strings.EqualFold(loaded.ID, r.origin.Led)

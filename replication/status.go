@@ -46,14 +46,22 @@ func (n *Node) ResetStats() {
 	c.spilled.Store(0)
 }
 
+// Buffered returns the bytes of stream in memory: the backlog, and what
+// replicas that lag need beyond it.
+func (n *Node) Buffered() int64 {
+	if n.log == nil {
+		return 0
+	}
+	return n.history.Offset - n.log.Start()
+}
+
 // Status describes a node at one instant.
 type Status struct {
 	// Link is nil on a master.
 	Link     *LinkStatus
 	Replicas []ReplicaStatus
-	// HasBacklog is set if the stream is kept, from just after BacklogStart.
-	HasBacklog   bool
-	BacklogStart int64
+	// HasBacklog is set if the stream is kept.
+	HasBacklog bool
 	// Spilled is how much of the stream is on disk for syncing replicas.
 	Spilled int64
 }
@@ -97,9 +105,6 @@ func (s ReplicaStatus) Online() bool { return s.State == string(online) }
 func (n *Node) Status() Status {
 	now := time.Now()
 	status := Status{HasBacklog: n.log != nil, Spilled: n.spilled.Load()}
-	if n.log != nil {
-		status.BacklogStart = n.log.Start()
-	}
 	if l := n.link; l != nil {
 		status.Link = &LinkStatus{
 			Master: l.master, State: l.state, Idle: now.Sub(l.created) - time.Duration(l.heardAt.Load()),

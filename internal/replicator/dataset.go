@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"strconv"
-	"time"
 
 	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/session"
@@ -15,23 +13,14 @@ import (
 	"github.com/picket-ha/picket/replication"
 )
 
-// The aux fields in which a file records its position.
-const (
-	auxID       = "repl-id"
-	auxOffset   = "repl-offset"
-	auxStreamDB = "repl-stream-db"
-)
-
-func auxOf(position replication.Position) map[string]string {
-	return map[string]string{
-		auxID: position.ID, auxOffset: strconv.FormatInt(position.Offset, 10), auxStreamDB: strconv.Itoa(position.DB),
-	}
-}
-
 // dataset is the server's data as the node sees it.
 type dataset struct{ *Replicator }
 
-func (d dataset) Empty() bool { return d.Engine.Keys.Len() == 0 }
+func (d dataset) Empty() bool {
+	return d.Engine.Keys.Len() == 0 && len(d.Persistence.Libraries.Sources()) == 0
+}
+
+func (d dataset) Changes() int64 { return d.Engine.Changes }
 
 func (d dataset) Reselect() {
 	if d.feed != nil {
@@ -40,22 +29,15 @@ func (d dataset) Reselect() {
 }
 
 func (d dataset) Snapshot(ctx context.Context, w io.Writer, contents replication.Contents, begin func() replication.Position) error {
-	var image dump.Image
-	if !d.await(ctx, time.Hour, func() (begun bool) {
-		if image.Snapshot, begun = d.Engine.Snapshot(); begun {
-			image.Aux, image.Taken = auxOf(begin()), d.hub.Now()
-			image.Aux["used-mem"] = strconv.FormatInt(d.Engine.Keys.Used(), 10)
+	return d.Persistence.Stream(ctx, w, func(image *dump.Image) {
+		recordPosition(image.Aux, begin())
+		if contents.NoKeys {
+			image.Keys = nil
 		}
-		return begun
-	}) {
-		d.hub.Do(func() {})
-		if image.Snapshot != nil {
-			image.Snapshot.Close()
+		if contents.NoFunctions {
+			image.Libraries = nil
 		}
-		return ctx.Err()
-	}
-	defer image.Snapshot.Close()
-	return dump.Write(ctx, w, image, d.settings(), nil)
+	})
 }
 
 func (d dataset) SaveAside(ctx context.Context) error {

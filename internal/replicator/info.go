@@ -13,6 +13,11 @@ import (
 func (r *Replicator) reportInfo() {
 	r.hub.Info.Add(info.Replication, r.replicationInfo)
 	r.hub.Info.Add(info.Stats, r.statsInfo)
+	r.Engine.CountMemory(r.node.Buffered)
+	r.hub.Info.Add(info.Memory, func(w *info.Writer) {
+		w.Int64("mem_replication_backlog", min(r.node.Buffered(), r.settings().ReplBacklogSize))
+		w.Int64("mem_total_replication_buffers", r.node.Buffered())
+	})
 	r.hub.OnResetStats(func() {
 		r.node.ResetStats()
 		r.limitDrops = 0
@@ -59,7 +64,8 @@ func (r *Replicator) replicationInfo(w *info.Writer) {
 
 	var first, length int64
 	if status.HasBacklog {
-		first, length = status.BacklogStart+1, history.Offset-status.BacklogStart
+		length = r.node.Buffered()
+		first = history.Offset - length + 1
 	}
 	w.Flag("repl_backlog_active", status.HasBacklog)
 	w.Int64("repl_backlog_size", s.ReplBacklogSize)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/persistence"
 	"github.com/picket-ha/picket/internal/resp"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
@@ -26,9 +27,10 @@ const errUnblocked resp.Error = "UNBLOCKED force unblock from blocking operation
 
 // Options are the parts of the server that replication works with.
 type Options struct {
-	Engine *engine.Engine
-	Files  vfs.FS
-	TLS    *tlsconfig.Provider
+	Persistence *persistence.Manager
+	Engine      *engine.Engine
+	Files       vfs.FS
+	TLS         *tlsconfig.Provider
 }
 
 // Replicator is one server's replication.
@@ -37,9 +39,11 @@ type Replicator struct {
 	hub  *session.Hub
 	node *replication.Node
 
-	// loaded is the position that came with the data, which Start takes up.
-	loaded  replication.Position
-	started bool
+	// loaded is the position that came with the data, and changesAtStart the
+	// engine's count of writes then.
+	loaded         replication.Position
+	changesAtStart int64
+	started        bool
 
 	// These mirror the node, so that reconcile acts only on a change.
 	feed        *engine.Feed
@@ -89,6 +93,7 @@ func New(options Options) (*Replicator, error) {
 		r.node.Configure(nodeConfig(next))
 		return nil
 	}, nodeDirectives()...)
+	r.Persistence.Describe(r.describe)
 	r.watchForSentinels()
 	r.reportInfo()
 	return r, nil
@@ -102,7 +107,8 @@ func (r *Replicator) Start(context.Context) error {
 		if address := r.settings().ReplicaOf; address.IsSet() {
 			master = new(replication.Address(address))
 		}
-		origin.Position, r.started = r.loaded, true
+		r.loaded = positionOf(r.Persistence.Origin().Aux, r.settings().Databases)
+		origin.Position, r.changesAtStart, r.started = r.loaded, r.Engine.Changes, true
 		r.node.Start(origin, master)
 	})
 	return nil

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -23,6 +22,8 @@ const headSize = 512
 // staged is a master's snapshot that has been verified.
 type staged struct {
 	*Replicator
+	// ctx lasts as long as the link.
+	ctx context.Context
 	// loaded has no keyspace if the snapshot waits on disk.
 	loaded *dump.Loaded
 	db     int
@@ -42,17 +43,16 @@ func (d dataset) Stage(ctx context.Context, snapshot io.Reader) (replication.Sta
 
 	var disk diskCopy
 	if usesDisk {
-		disk.file, disk.err = vfs.BeginReplace(d.Files, s.Path(s.Dbfilename), 0o644)
+		disk.file, disk.err = d.Persistence.BeginSnapshotFile()
 	}
 	disk.needed = !inMemory
-	st := &staged{Replicator: d.Replicator, file: disk.file}
-	err := st.read(ctx, io.TeeReader(source, &disk), inMemory)
-	if err != nil {
+	st := &staged{Replicator: d.Replicator, ctx: ctx, file: disk.file}
+	if err := st.read(io.TeeReader(source, &disk), dump.LoadOptions{VerifyOnly: !inMemory}); err != nil {
 		st.Discard()
 		return nil, err
 	}
-	if err := disk.finish(); err != nil {
-		d.hub.Log.Warn("cannot save the master's snapshot, so using it from memory alone", "error", err)
+	if disk.err != nil {
+		d.hub.Log.Warn("cannot save the master's snapshot, so using it from memory alone", "error", disk.err)
 		st.dropFile()
 	}
 	return st, nil
@@ -89,12 +89,11 @@ func (c *diskCopy) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func (c *diskCopy) finish() error { return c.err }
-
-func (st *staged) read(ctx context.Context, source io.Reader, keep bool) (err error) {
+func (st *staged) read(source io.Reader, options dump.LoadOptions) (err error) {
 	s := st.settings()
 	// The master decides when keys expire, and its stream may still use them.
-	st.loaded, err = dump.Load(ctx, source, dump.LoadOptions{Settings: s, Now: st.hub.Clock.Now(), KeepExpired: true, VerifyOnly: !keep})
+	options.Settings, options.Now, options.KeepExpired = s, st.hub.Clock.Now(), true
+	st.loaded, err = dump.Load(st.ctx, source, options)
 	if err != nil {
 		return err
 	}
@@ -110,14 +109,28 @@ func (st *staged) read(ctx context.Context, source io.Reader, keep bool) (err er
 func (st *staged) DB() int { return st.db }
 
 func (st *staged) Commit() error {
+	if err := st.Persistence.Libraries.Replace(st.loaded.Libraries); err != nil {
+		return fmt.Errorf("a function library in the master's snapshot does not load: %w", err)
+	}
 	if st.loaded.Keyspace == nil {
 		if err := st.loadFromDisk(); err != nil {
-			return err
+			return fmt.Errorf("%w, and the master's snapshot does not load: %w", replication.ErrDataLost, err)
 		}
 	}
 	st.Engine.Replace(st.loaded.Keyspace)
 	st.loaded.Keyspace = nil
+	st.Persistence.Replaced()
+	if st.file != nil && !st.discardsFile() {
+		st.Persistence.AdoptSnapshotFile(st.file)
+		st.file = nil
+	}
 	return nil
+}
+
+// discardsFile reports whether the server is to keep no data on disk.
+func (st *staged) discardsFile() bool {
+	s := st.settings()
+	return s.RDBDelSyncFiles && len(s.Save) == 0 && !s.Appendonly
 }
 
 func (st *staged) loadFromDisk() error {
@@ -129,11 +142,14 @@ func (st *staged) loadFromDisk() error {
 		st.hub.Lock()
 		st.Engine.Loading = false
 	}()
+	progress, end := st.Persistence.ShowLoading(st.loaded.Size)
+	defer end()
 	file, err := vfs.Open(st.Files, st.file.TempPath())
 	if err != nil {
 		return err
 	}
-	return errors.Join(st.read(context.Background(), file, true), file.Close())
+	defer file.Close()
+	return st.read(file, dump.LoadOptions{Progress: progress})
 }
 
 func (st *staged) Discard() {

@@ -128,8 +128,10 @@ func (r *Replicator) remember() {
 		s.wanted = memory{}
 	case !r.node.IsMaster():
 		s.wanted = memory{Supervised: true}
-	case r.standing == replication.Settled:
-		// Until then, the replicas may still hold the last run's history.
+	case r.standing != replication.Settled:
+		// The replicas may still hold the last run's history.
+		s.wanted.Supervised = true
+	default:
 		s.wanted = memory{true, r.node.History().ID, max(s.wanted.Replicas, r.countReplicas(isFollowing))}
 	}
 	if s.wanted != s.saved && !s.saving {

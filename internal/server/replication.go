@@ -3,15 +3,25 @@ package server
 import (
 	"slices"
 
+	"github.com/picket-ha/picket/internal/commands/debugcmd"
+	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/replicator"
 	"github.com/picket-ha/picket/internal/settings"
 )
 
 func (s *Server) installReplication() error {
-	r, err := replicator.New(replicator.Options{Engine: s.Engine, Files: s.files, TLS: s.tls})
+	r, err := replicator.New(replicator.Options{Engine: s.Engine, Persistence: s.Persistence, Files: s.files, TLS: s.tls})
 	if err != nil {
 		return err
 	}
+	s.debug.Add("change-repl-id", debugcmd.Subcommand{
+		Summary: "Gives the data a new replication ID, with no past.",
+		Run: func(c *engine.Call) error {
+			r.NewHistory()
+			c.Reply.OK()
+			return nil
+		},
+	})
 	s.loaders = append(s.loaders, r.Start)
 	s.closers = append(s.closers, r.Close)
 	s.shutdown.waits = append(s.shutdown.waits, r.PrepareToStop)

@@ -67,6 +67,7 @@ func New(options Options) (*Server, error) {
 		s.installCommands,
 		s.installOperations,
 		s.installPersistence,
+		s.installReplication,
 		s.installShutdown,
 	} {
 		if err := install(); err != nil {
