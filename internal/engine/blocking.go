@@ -16,6 +16,8 @@ type Wait struct {
 	Type value.Type
 	// AnyChange also has it tried when a key is deleted or holds another type.
 	AnyChange bool
+	// Ready, if set, says whether a key's value of that Type is worth a try.
+	Ready func(key []byte, v value.Value) bool
 	// Timeout is zero for none. The reply at a timeout is a null array.
 	Timeout time.Duration
 	// Args, if set, replace the command's own on later tries: XREAD pins "$" so.
@@ -83,6 +85,10 @@ func (c *Call) ReadyKey() ([]byte, bool) {
 	return c.wait.readyKey, true
 }
 
+// Wake has the clients that are blocked on key look at it again. Every write
+// but Amend does so by itself.
+func (c *Call) Wake(key []byte) { c.Engine.waiting.signalKey(c.DB, key) }
+
 func (c *Call) leaveLines() {
 	for line, place := range c.wait.places {
 		if c.wait.AnyChange {
@@ -140,9 +146,14 @@ func (e *Engine) serveLine(line *waitList) {
 		next = next.Next()
 		item, found := e.Keys.DB(line.name.db).Find(key)
 		found = found && !item.Expired(e.now)
-		if c.wait.AnyChange || (found && item.Type() == c.wait.Type) {
+		switch {
+		case found && item.Type() == c.wait.Type:
+			if c.wait.Ready == nil || c.wait.Ready(key, item.Value()) {
+				c.retry(key)
+			}
+		case c.wait.AnyChange:
 			c.retry(key)
-		} else if !found && line.anyChange == 0 {
+		case !found && line.anyChange == 0:
 			return // the clients ahead took all that there was
 		}
 	}

@@ -54,7 +54,6 @@ func (c *Call) Overwrite(key []byte, v value.Value) {
 func (c *Call) Amend(key []byte, v value.Value) {
 	c.Table().Put(key, v, keyspace.KeepDeadline, c.Engine.newAccess())
 	c.MarkChanged()
-	c.Engine.waiting.signalKey(c.DB, key)
 }
 
 // Extend returns the string at a key that was looked up for writing, padded with

@@ -125,7 +125,7 @@ func (r *reading) start() error {
 		if err != nil {
 			return err
 		}
-		if r.inGroup && groupOf(s, r.group) == nil {
+		if r.lacksGroup(s) {
 			return noGroup(noKeyOrGroup+" in XREADGROUP with GROUP option", key, r.group)
 		}
 		if after[i], err = r.parsePosition(r.positions[i], s); err != nil {
@@ -138,28 +138,41 @@ func (r *reading) start() error {
 	if served, err := r.serve(r.keys, after); served || err != nil {
 		return err
 	}
-	if !r.blocks || !c.CanBlock() {
+	if r.blocks && c.CanBlock() {
+		r.wait(after)
+	} else {
 		c.Reply.NullArray()
-		return nil
 	}
-	// "$" has to keep the meaning that it has now.
-	pinned := slices.Clone(c.Args[:len(c.Args)-len(after)])
-	for _, id := range after {
-		pinned = append(pinned, id.Append(nil))
-	}
-	c.WaitFor(engine.Wait{Keys: r.keys, Type: value.Stream, AnyChange: r.inGroup, Timeout: r.timeout, Args: pinned})
 	return nil
 }
 
-// resume serves a blocked client from the key that changed, or leaves it waiting.
-func (r *reading) resume(key []byte) error {
+// wait blocks until one of the keys has entries after its ID, or loses the group.
+func (r *reading) wait(after []stream.ID) {
 	c := r.call
-	item, found := c.Peek(key)
+	// "$" has to keep the meaning that it has now.
+	pinned := slices.Clone(c.Args[:len(c.Args)-len(after)])
+	afterByKey := make(map[string]stream.ID, len(after))
+	for i, id := range after {
+		pinned = append(pinned, id.Append(nil))
+		if _, repeated := afterByKey[string(r.keys[i])]; !repeated {
+			afterByKey[string(r.keys[i])] = id
+		}
+	}
+	kept := reading{inGroup: r.inGroup, group: bytes.Clone(r.group)}
+	ready := func(key []byte, v value.Value) bool {
+		s := v.Object.(*stream.Stream)
+		return kept.lacksGroup(s) || kept.hasReply(s, afterByKey[string(key)])
+	}
+	c.WaitFor(engine.Wait{Keys: r.keys, Type: value.Stream, Ready: ready, AnyChange: r.inGroup, Timeout: r.timeout, Args: pinned})
+}
+
+// resume ends a wait, because of a change to key.
+func (r *reading) resume(key []byte) error {
+	item, found := r.call.Peek(key)
 	if !found || item.Type() != value.Stream {
 		return resp.Error("UNBLOCKED the stream key no longer exists")
 	}
-	s := item.Value().Object.(*stream.Stream)
-	if r.inGroup && groupOf(s, r.group) == nil {
+	if r.lacksGroup(item.Value().Object.(*stream.Stream)) {
 		return resp.Error("NOGROUP the consumer group this client was blocked on no longer exists")
 	}
 	at := slices.IndexFunc(r.keys, func(other []byte) bool { return bytes.Equal(other, key) })
@@ -167,16 +180,14 @@ func (r *reading) resume(key []byte) error {
 	if err != nil {
 		return err
 	}
-	if !r.hasReply(s, after) {
-		c.WaitFor(engine.Wait{})
-		return nil
-	}
 	if r.count <= 0 {
 		r.count = wokenCount
 	}
 	_, err = r.serve([][]byte{key}, []stream.ID{after})
 	return err
 }
+
+func (r *reading) lacksGroup(s *stream.Stream) bool { return r.inGroup && groupOf(s, r.group) == nil }
 
 // hasReply reports whether s has anything for the reader. A consumer's history
 // is always an answer, even when empty.

@@ -49,6 +49,7 @@ func commit(c *engine.Call, key []byte, s *stream.Stream, event string) {
 // amend stores a stream in which only the history or a group has changed.
 func amend(c *engine.Call, key []byte, s *stream.Stream, event string) {
 	c.Amend(key, value.OfObject(value.Stream, s))
+	c.Wake(key)
 	c.Notify(settings.EventStream, event, key)
 }
 

@@ -1,7 +1,6 @@
 package stream
 
 import (
-	"cmp"
 	"math"
 	"strconv"
 )
@@ -23,11 +22,6 @@ func (id ID) IsZero() bool { return id == ID{} }
 // Less reports whether id comes before other.
 func (id ID) Less(other ID) bool {
 	return id.Time < other.Time || id.Time == other.Time && id.Sequence < other.Sequence
-}
-
-// Compare orders two IDs, as cmp.Compare does.
-func (id ID) Compare(other ID) int {
-	return cmp.Or(cmp.Compare(id.Time, other.Time), cmp.Compare(id.Sequence, other.Sequence))
 }
 
 // Next returns the ID after id, unless id is the greatest.

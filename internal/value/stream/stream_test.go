@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"runtime"
 	"slices"
+	"sort"
 	"strings"
 	"testing"
 
@@ -80,7 +81,7 @@ func (m *modelled) trim(t *rapid.T) {
 	}
 	most := max(len(m.entries)-int(trim.MaxLen), 0)
 	if trim.ByID {
-		most, _ = slices.BinarySearchFunc(m.entries, trim.MinID, func(e plainEntry, id ID) int { return e.id.Compare(id) })
+		most = sort.Search(len(m.entries), func(i int) bool { return !m.entries[i].id.Less(trim.MinID) })
 	}
 	removed := int(m.stream.Trim(trim))
 	if removed > most || !trim.WholeNodes && removed != most {
@@ -243,6 +244,19 @@ func TestFootprintFollowsTheHeap(t *testing.T) {
 		if ratio := float64(s.Footprint()) / float64(heap); ratio < 0.85 || ratio > 1.15 {
 			t.Errorf("%d pending: footprint %d, heap %d", pending, s.Footprint(), heap)
 		}
+	}
+}
+
+func TestAppendAndTrimAllocateOnlyForNewNodes(t *testing.T) {
+	s, pairs := filled(1000, 100), pairsOf("field value")
+	perNode := testing.AllocsPerRun(20, func() {
+		for range 100 {
+			s.Append(ID{Time: s.LastID.Time + 1}, pairs, NodeLimits{4096, 100})
+			s.Trim(Trim{MaxLen: 1000})
+		}
+	})
+	if perNode > 3 {
+		t.Errorf("%v allocations for a node of 100 entries", perNode)
 	}
 }
 
