@@ -121,7 +121,7 @@ func pingOverTLS(t *testing.T, port int, config *tls.Config) (name string, err e
 }
 
 func TestDebiansConfigsStartAsDaemons(t *testing.T) {
-	for program, file := range map[string]string{"server": "redis.conf"} {
+	for program, file := range map[string]string{"server": "redis.conf", "sentinel": "sentinel.conf"} {
 		t.Run(program, func(t *testing.T) {
 			text, err := os.ReadFile("/etc/redis/" + file)
 			if err != nil {
@@ -185,7 +185,7 @@ func TestRewriteKeepsUsersWhenTheFileIsNamedRelativeToAnotherFolder(t *testing.T
 }
 
 func TestTLSCertificatesAreRenewedWithoutARestart(t *testing.T) {
-	for _, program := range []string{"server"} {
+	for _, program := range []string{"server", "sentinel"} {
 		t.Run(program, func(t *testing.T) {
 			ca, port := tlstest.NewAuthority(t), testenv.Port(t)
 			live, renewed, client := ca.Issue("first"), ca.Issue("renewed"), ca.Client(ca.Issue("client"))
