@@ -8,7 +8,6 @@ import (
 
 // DataTypes tunes the layouts that value.Limits does not cover.
 type DataTypes struct {
-	ListCompressDepth    int
 	StreamNodeMaxBytes   int
 	StreamNodeMaxEntries int
 	HLLSparseMaxBytes    int
@@ -22,7 +21,6 @@ func (s *DataTypes) directives(limits *value.Limits) []*directive {
 		define("hash-max-listpack-value", "64", bytes(&limits.HashMaxListpackValue), "Longest field or value in a packed hash.").formerly("hash-max-ziplist-value"),
 		define("list-max-listpack-size", "-2", integer(&limits.ListMaxListpackSize, math.MinInt32, maxInt32),
 			"Most elements in one node of a list; -1 to -5 mean 4, 8, 16, 32 and 64 KiB.").formerly("list-max-ziplist-size"),
-		define("list-compress-depth", "0", integer(&s.ListCompressDepth, 0, maxInt32), "Nodes at each end of a list that stay uncompressed; 0 compresses none."),
 		define("set-max-intset-entries", "512", count(&limits.SetMaxIntsetEntries), "Most members in a packed set of integers."),
 		define("zset-max-listpack-entries", "128", count(&limits.ZsetMaxListpackEntries), "Most members in a packed sorted set.").formerly("zset-max-ziplist-entries"),
 		define("zset-max-listpack-value", "64", bytes(&limits.ZsetMaxListpackValue), "Longest member in a packed sorted set.").formerly("zset-max-ziplist-value"),

@@ -96,6 +96,7 @@ func (s *Settings) inertDirectives() []*directive {
 			fixedRow("disable-thp", "yes", flag),
 			row("ignore-warnings", "", anyText)),
 		because("Tables grow one segment at a time, with no rehash to finish.", row("activerehashing", "yes", flag)),
+		because("Lists are not compressed in memory.", row("list-compress-depth", "0", number(0, maxInt32))),
 		because("Every payload is checked in full.", row("sanitize-dump-payload", "no", oneOf("no", "yes", "clients"))),
 		because("A crash always prints Go's stack traces and exits.",
 			row("crash-log-enabled", "yes", flag),
