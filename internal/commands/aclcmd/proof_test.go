@@ -150,11 +150,26 @@ func TestNoCommandTouchesAKeyOutsideTheUsersPatterns(t *testing.T) {
 		if request := w.trespass("app", spec); request != nil {
 			t.Errorf("%q touched a foreign key", request)
 		}
-		// The same requests must get through when allowed, or the above shows nothing. WATCH
-		// and a script's list of keys look nothing up.
-		looksUp := spec.HasKeys() && spec.Name != "watch" && spec.Group != "scripting"
-		if looksUp && w.trespass("default", spec) == nil {
+		// The same requests must get through when allowed, or the above shows nothing.
+		if spec.HasKeys() && !evadesTripwire(spec) && w.trespass("default", spec) == nil {
 			t.Errorf("no generated %s reaches its keys", spec.Name)
+		}
+	}
+}
+
+// evadesTripwire reports whether a command names keys without expiring them, as it does in Redis.
+func evadesTripwire(spec *command.Spec) bool {
+	return spec.Name == "watch" || spec.Name == "memory|usage" || spec.Group == "scripting"
+}
+
+func TestCommandsThatEvadeTheTripwireRefuseAForeignKey(t *testing.T) {
+	s := servertest.Start(t, "--user", "default", "on", "nopass", "~"+ownKey, "+@all")
+	c, g := s.Dial(), generator{random: rand.New(rand.NewPCG(1, 2)), key: foreignKey}
+	for _, spec := range servedCommands(s) {
+		for _, request := range g.requests(t, spec, 20) {
+			if args := spell(request, -1, ""); evadesTripwire(spec) && slices.Contains(args, foreignKey) {
+				c.Expect(strings.Join(args, " "), "-NOPERM this user has no permissions to access one of the keys used as arguments")
+			}
 		}
 	}
 }
