@@ -24,15 +24,21 @@ const (
 // them. Each connection to the TLS port asks secure for its configuration.
 // Call it without the lock.
 func (h *Hub) Listen(secure func() *tls.Config) error {
-	h.server = transport.NewServer(transport.Options{
+	server, err := transport.NewServer(transport.Options{
 		Service:   service{h},
 		Meter:     &h.Meter,
 		Log:       h.Log,
 		TLS:       secure,
 		KeepAlive: func() time.Duration { return h.Settings.Current().TCPKeepalive },
+		Loops:     h.Settings.Current().IOThreads,
 	})
+	if err != nil {
+		return err
+	}
+	h.server = server
 	h.Settings.Watch(h.listenAgain, "bind", "port", "tls-port")
 	if err := h.server.Listen(endpoints(h.Settings.Current())); err != nil {
+		h.server.Close()
 		return err
 	}
 	h.timers.Go(h.tickUntilClosed)

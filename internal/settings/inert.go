@@ -84,7 +84,6 @@ func (s *Settings) inertDirectives() []*directive {
 			row("lazyfree-lazy-user-flush", "no", flag),
 			row("replica-lazy-flush", "no", flag).formerly("slave-lazy-flush")),
 		because("The Go runtime schedules threads, and I/O always runs in parallel.",
-			fixedRow("io-threads", "1", number(1, 128)),
 			fixedRow("io-threads-do-reads", "no", flag),
 			fixedRow("server_cpulist", "", anyText),
 			fixedRow("bio_cpulist", "", anyText),

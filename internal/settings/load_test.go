@@ -110,11 +110,11 @@ func TestSentinelMode(t *testing.T) {
 }
 
 func TestDirectivesWithNoEffectAreNamedOnce(t *testing.T) {
-	s := mustLoad(t, writeConfig(t, "io-threads 4\nport 1\nslave-lazy-flush yes\nreplica-lazy-flush yes\nlua-replicate-commands yes\ngopher-enabled no\ncluster-enabled no"))
-	if got, want := strings.Join(s.Ignored(), " "), "io-threads replica-lazy-flush lua-replicate-commands gopher-enabled"; got != want {
+	s := mustLoad(t, writeConfig(t, "active-defrag-cycle-min 4\nport 1\nslave-lazy-flush yes\nreplica-lazy-flush yes\nlua-replicate-commands yes\ngopher-enabled no\ncluster-enabled no"))
+	if got, want := strings.Join(s.Ignored(), " "), "active-defrag-cycle-min replica-lazy-flush lua-replicate-commands gopher-enabled"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
-	if valueOf(s, "io-threads") != "4" || valueOf(Default(), "io-threads") != "1" {
+	if valueOf(s, "active-defrag-cycle-min") != "4" || valueOf(Default(), "active-defrag-cycle-min") != "1" {
 		t.Error("the value was not kept, or leaked into the defaults")
 	}
 }

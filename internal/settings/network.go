@@ -25,6 +25,7 @@ type Network struct {
 	Unixsocket     string
 	Unixsocketperm fs.FileMode
 	SocketMarkID   int64
+	IOThreads      int
 }
 
 func (s *Network) directives() []*directive {
@@ -34,6 +35,7 @@ func (s *Network) directives() []*directive {
 		define("bind-source-addr", "", word(&s.BindSourceAddr), "Local address of outgoing connections."),
 		define("port", "6379", integer(&s.Port, 0, maxPort), "Plain TCP port; 0 turns it off. A sentinel's default is 26379."),
 		define("tcp-backlog", "511", integer(&s.TCPBacklog, 0, maxInt32), "Connections that may wait to be accepted.").is(conf.Immutable),
+		define("io-threads", "1", integer(&s.IOThreads, 1, 128), "Event loops that read, parse and write for connections without TLS, on Linux. Commands still run one at a time.").is(conf.Immutable),
 		define("tcp-keepalive", "300", seconds(&s.TCPKeepalive, 0, maxInt32), "Silence after which TCP probes a client; 0 never does."),
 		define("unixsocket", "", text(&s.Unixsocket), "Path of a Unix socket to listen on.").is(conf.Immutable),
 		define("unixsocketperm", "0", permissions(&s.Unixsocketperm), "Mode of the Unix socket; 0 leaves it to the umask.").is(conf.Immutable),

@@ -115,6 +115,12 @@ func (c *Conn) PeerLeft() bool {
 	return left
 }
 
+func (c *Conn) accept() {
+	c.inputLock.Lock()
+	defer c.inputLock.Unlock()
+	c.handler = c.service.Accept(c)
+}
+
 // deliver offers the handler its unused input followed by fresh. It reports
 // false once the connection has been hijacked.
 func (c *Conn) deliver(fresh []byte) bool {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -24,6 +25,9 @@ type Options struct {
 	TLS func() *tls.Config
 	// KeepAlive returns the idle time before TCP probes a peer, or zero for never.
 	KeepAlive func() time.Duration
+	// Loops is how many event loops share the connections that are not TLS. With
+	// none, or on a system other than Linux, each has a goroutine of its own.
+	Loops int
 }
 
 // Server accepts connections for a Service.
@@ -36,14 +40,29 @@ type Server struct {
 	endpoints  Endpoints
 	acceptors  sync.WaitGroup
 
+	loops   []*loop
+	adopted atomic.Uint64
+
 	connsLock sync.Mutex
 	conns     map[*Conn]struct{}
 	workers   sync.WaitGroup
 }
 
 // NewServer returns a server that does not listen yet.
-func NewServer(options Options) *Server {
-	return &Server{options: options, log: options.Log, conns: map[*Conn]struct{}{}}
+func NewServer(options Options) (*Server, error) {
+	s := &Server{options: options, log: options.Log, conns: map[*Conn]struct{}{}}
+	for range options.Loops {
+		l, err := newLoop(s)
+		if errors.Is(err, errors.ErrUnsupported) {
+			break
+		}
+		if err != nil {
+			s.Close()
+			return nil, err
+		}
+		s.loops = append(s.loops, l)
+	}
+	return s, nil
 }
 
 // Listen moves the server to endpoints. If that fails it stays where it was.
@@ -88,6 +107,10 @@ func (s *Server) Close() {
 		conn.Close()
 	}
 	s.workers.Wait()
+	for _, l := range s.loops {
+		l.stop()
+	}
+	s.loops = nil
 }
 
 func (s *Server) acceptFrom(l listener) {
@@ -112,37 +135,41 @@ func (s *Server) acceptFrom(l listener) {
 				Enable: idle > 0, Idle: idle, Interval: max(idle/3, time.Second), Count: 3,
 			})
 		}
-		var secure *tls.Config
-		if l.secure {
-			secure = s.options.TLS()
+		if err := s.serve(accepted.(rawConn), l.secure); err != nil {
+			s.log.Warn("cannot serve a connection", "error", err)
 		}
-		s.serveStream(accepted.(rawConn), secure)
 	}
 }
 
+func (s *Server) serve(accepted rawConn, secure bool) error {
+	switch {
+	case secure:
+		return s.serveStream(accepted, s.options.TLS())
+	case len(s.loops) == 0:
+		return s.serveStream(accepted, nil)
+	}
+	return s.loops[s.adopted.Add(1)%uint64(len(s.loops))].adopt(accepted)
+}
+
+// newConn returns a connection that the server waits for until forget.
 func (s *Server) newConn(accepted net.Conn, socket socket) *Conn {
-	return &Conn{
+	conn := &Conn{
 		RemoteAddr: accepted.RemoteAddr(),
 		LocalAddr:  accepted.LocalAddr(),
 		socket:     socket,
 		service:    s.options.Service,
 		meter:      s.options.Meter,
 	}
-}
-
-func (s *Server) accept(conn *Conn) {
+	s.workers.Add(1)
 	s.connsLock.Lock()
+	defer s.connsLock.Unlock()
 	s.conns[conn] = struct{}{}
-	s.connsLock.Unlock()
-
-	conn.inputLock.Lock()
-	conn.handler = conn.service.Accept(conn)
-	conn.inputLock.Unlock()
-	conn.service.Settle()
+	return conn
 }
 
 func (s *Server) forget(conn *Conn) {
 	s.connsLock.Lock()
 	defer s.connsLock.Unlock()
 	delete(s.conns, conn)
+	s.workers.Done()
 }

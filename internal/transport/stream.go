@@ -37,20 +37,20 @@ type rawConn interface {
 	SyscallConn() (syscall.RawConn, error)
 }
 
-func (s *Server) serveStream(plain rawConn, secure *tls.Config) {
+func (s *Server) serveStream(plain rawConn, secure *tls.Config) error {
 	raw, err := plain.SyscallConn()
 	if err != nil {
-		_ = plain.Close()
-		return
+		return errors.Join(err, plain.Close())
 	}
 	socket := &streamSocket{plain: plain, raw: raw, stream: plain, closed: make(chan struct{})}
 	if secure != nil {
 		socket.stream = tls.Server(plain, secure)
 	}
 	socket.owner = s.newConn(plain, socket)
-	s.accept(socket.owner)
-	s.workers.Go(func() {
+	socket.owner.accept()
+	go func() {
 		defer s.forget(socket.owner)
+		socket.owner.service.Settle()
 		if err := socket.handshake(); err != nil {
 			s.log.Debug("TLS handshake failed", "client", plain.RemoteAddr().String(), "error", err)
 			socket.owner.Close()
@@ -58,7 +58,8 @@ func (s *Server) serveStream(plain rawConn, secure *tls.Config) {
 		socket.read()
 		socket.owner.endInput()
 		<-socket.closed
-	})
+	}()
+	return nil
 }
 
 func (s *streamSocket) handshake() error {

@@ -35,22 +35,33 @@ func (p *peer) Accept(conn *transport.Conn) transport.Handler {
 	return p
 }
 
-func (p *peer) Settle()                  { p.conn.Flush() }
+func (p *peer) Settle() {
+	if p.conn != nil {
+		p.conn.Flush()
+	}
+}
+
 func (p *peer) Consume(input []byte) int { return p.consume(p.conn, input) }
 func (p *peer) Closed()                  { close(p.closed) }
 
 // eachWay runs a test on every way of polling sockets.
 func eachWay(t *testing.T, test func(t *testing.T, connect func(func(*transport.Conn, []byte) int) *peer)) {
-	t.Run("goroutines", func(t *testing.T) {
-		test(t, func(consume func(*transport.Conn, []byte) int) *peer { return connect(t, consume) })
-	})
+	for name, loops := range map[string]int{"goroutines": 0, "event loop": 1} {
+		t.Run(name, func(t *testing.T) {
+			test(t, func(consume func(*transport.Conn, []byte) int) *peer { return connect(t, loops, consume) })
+		})
+	}
 }
 
-func connect(t *testing.T, consume func(*transport.Conn, []byte) int) *peer {
+func connect(t *testing.T, loops int, consume func(*transport.Conn, []byte) int) *peer {
 	p := &peer{t: t, consume: consume, accepted: make(chan struct{}), closed: make(chan struct{})}
-	server := transport.NewServer(transport.Options{
+	server, err := transport.NewServer(transport.Options{
 		Service: p, Meter: &p.meter, Log: hclog.NewNullLogger(), KeepAlive: func() time.Duration { return 0 },
+		Loops: loops,
 	})
+	if err != nil {
+		t.Fatal(err)
+	}
 	port := testenv.Port(t)
 	if err := server.Listen(transport.Endpoints{Bind: []string{"127.0.0.1"}, Port: port, Backlog: 8}); err != nil {
 		t.Fatal(err)
@@ -206,5 +217,27 @@ func TestAHangUpIsSeenBeforeItIsRead(t *testing.T) {
 		}
 		p.client.Close()
 		testenv.Eventually(t, "the hang-up shows", p.conn.PeerLeft)
+	})
+}
+
+func TestOutputKeepsFlowingWhileAHandlerStandsAside(t *testing.T) {
+	eachWay(t, func(_ *testing.T, connect connector) {
+		text, release := strings.Repeat("x", 16<<20), make(chan struct{})
+		p := connect(func(c *transport.Conn, input []byte) int {
+			if string(input) != "slow" {
+				return echoLines(c, input)
+			}
+			c.StandAside()
+			c.StandAside()
+			c.Send([]byte(text), nil)
+			c.Flush()
+			<-release
+			return len(input)
+		})
+		p.write("slow")
+		p.expect(text)
+		p.write("next\n")
+		close(release)
+		p.expect("next\n")
 	})
 }

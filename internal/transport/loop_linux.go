@@ -1,0 +1,148 @@
+package transport
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+// maxEvents is how many sockets are read before their replies are written.
+const maxEvents = 256
+
+// loop serves many plain sockets from one goroutine. Compared with a goroutine
+// for each, it saves a failed read and two trips through the scheduler on every
+// request, and lets a whole round of requests share one write to disk and to
+// each replica.
+type loop struct {
+	server *Server
+	epoll  int
+	alarm  int // an eventfd that other goroutines wake the loop with
+
+	// sockets belongs to the goroutine that runs the loop.
+	sockets map[int32]*loopSocket
+
+	lock     sync.Mutex
+	chores   []*loopSocket
+	awake    bool // it will look at chores again before it sleeps
+	stopping bool
+	stopped  chan struct{}
+}
+
+// runner is one goroutine's turn at running the loop. It ends early if a
+// handler stands aside, and another takes over.
+type runner struct {
+	buffer  [maxReadSize]byte
+	events  [maxEvents]unix.EpollEvent
+	retired bool
+}
+
+func newLoop(server *Server) (*loop, error) {
+	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("epoll: %w", err)
+	}
+	alarm, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	if err == nil {
+		// Each write is an edge, so the counter never has to be read.
+		err = unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, alarm, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(alarm)})
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("eventfd: %w", err), unix.Close(epoll))
+	}
+	l := &loop{server: server, epoll: epoll, alarm: alarm, sockets: map[int32]*loopSocket{}, stopped: make(chan struct{})}
+	l.startRunner()
+	return l, nil
+}
+
+func (l *loop) startRunner() {
+	go l.run(new(runner))
+}
+
+func (l *loop) run(r *runner) {
+	for {
+		timeout, stopping := l.prepareToSleep()
+		if stopping {
+			close(l.stopped)
+			return
+		}
+		ready, err := unix.EpollWait(l.epoll, r.events[:], timeout)
+		if err != nil && !errors.Is(err, unix.EINTR) {
+			panic("transport: epoll_wait: " + err.Error())
+		}
+		chores := l.wakeUp()
+		// Readiness is level-triggered, so a successor finds what a retired runner leaves.
+		for i := 0; i < ready && !r.retired; i++ {
+			if s := l.sockets[r.events[i].Fd]; s != nil {
+				s.handleEvents(r, r.events[i].Events)
+			}
+		}
+		for ; chores > 0 && !r.retired; chores-- {
+			s, todo := l.nextChore()
+			s.handleChores(r, todo)
+		}
+		if l.server.options.Service.Settle(); r.retired {
+			return
+		}
+	}
+}
+
+func (l *loop) prepareToSleep() (timeout int, stopping bool) {
+	l.lock.Lock()
+	defer l.lock.Unlock()
+	if l.awake = len(l.chores) > 0; l.awake {
+		return 0, false
+	}
+	return -1, l.stopping
+}
+
+func (l *loop) wakeUp() (chores int) {
+	l.lock.Lock()
+	defer l.lock.Unlock()
+	l.awake = true
+	return len(l.chores)
+}
+
+// post asks the loop to do something for a socket.
+func (l *loop) post(s *loopSocket, todo chore) {
+	l.lock.Lock()
+	defer l.lock.Unlock()
+	if s.todo == 0 {
+		l.chores = append(l.chores, s)
+	}
+	s.todo |= todo
+	l.ring()
+}
+
+func (l *loop) ring() {
+	if !l.awake {
+		l.awake = true
+		// The counter has 64 bits, so it cannot fill.
+		_, _ = unix.Write(l.alarm, binary.NativeEndian.AppendUint64(make([]byte, 0, 8), 1))
+	}
+}
+
+func (l *loop) nextChore() (s *loopSocket, todo chore) {
+	l.lock.Lock()
+	defer l.lock.Unlock()
+	s = l.chores[0]
+	l.chores[0], l.chores = nil, l.chores[1:]
+	todo, s.todo = s.todo, 0
+	return s, todo
+}
+
+// stop ends a loop whose sockets have all been closed.
+func (l *loop) stop() {
+	l.lock.Lock()
+	l.stopping = true
+	l.ring()
+	l.lock.Unlock()
+	<-l.stopped
+
+	l.lock.Lock()
+	defer l.lock.Unlock()
+	l.awake = true // a late post must not write to a closed descriptor
+	_, _ = unix.Close(l.alarm), unix.Close(l.epoll)
+}
