@@ -29,8 +29,7 @@ func (g *Group) Settle(ctx context.Context, ignore ...*Node) (master *Node, err 
 
 // Settled is one look of Settle. Its error names the first thing amiss.
 func (g *Group) Settled(ctx context.Context, ignore ...*Node) (*Node, error) {
-	servers, sentinels := awake(g.Servers, ignore), awake(g.Sentinels, ignore)
-	addr, err := remote.Agreement(ctx, g.Name, members(servers), members(sentinels))
+	addr, err := remote.Agreement(ctx, g.Name, Members(g.Servers, ignore...), Members(g.Sentinels, ignore...))
 	return g.NodeAt(addr), err
 }
 
@@ -66,7 +65,9 @@ func awake(nodes, ignore []*Node) []*Node {
 	return slices.DeleteFunc(Without(nodes, ignore...), func(node *Node) bool { return !node.Awake() })
 }
 
-func members(nodes []*Node) []remote.Member {
+// Members returns the way to ask each node that is awake and not ignored.
+func Members(nodes []*Node, ignore ...*Node) []remote.Member {
+	nodes = awake(nodes, ignore)
 	result := make([]remote.Member, len(nodes))
 	for i, node := range nodes {
 		result[i] = remote.Member{Name: node.Name, Addr: node.Addr, Conn: node.conn}

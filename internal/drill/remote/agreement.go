@@ -11,6 +11,7 @@ import (
 type Member struct {
 	Name string
 	// Addr is the address by which the rest of the group knows the member.
+	// It may be empty for a sentinel, whose peers then need not list it.
 	Addr string
 	Conn *Conn
 }
@@ -78,7 +79,8 @@ func (v View) matches(master Member, replicas, peers []Member) error {
 		}
 	}
 	for _, peer := range peers {
-		if entry := Find(v.Sentinels, peer.Addr); entry == nil || entry.Flagged("s_down") || entry.Flagged("disconnected") {
+		entry := Find(v.Sentinels, peer.Addr)
+		if peer.Addr != "" && (entry == nil || entry.Flagged("s_down") || entry.Flagged("disconnected")) {
 			return fmt.Errorf("it does not see %s as a healthy sentinel (flags %q)", peer.Name, entry["flags"])
 		}
 	}
