@@ -2,13 +2,7 @@ package integration
 
 import (
 	"fmt"
-	"io/fs"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"runtime/debug"
-	"slices"
-	"strings"
 	"sync"
 	"testing"
 
@@ -30,32 +24,9 @@ func TestMain(m *testing.M) {
 	}
 	defer os.RemoveAll(dir)
 	for _, name := range []string{"server", "sentinel", "drill"} {
-		builds[name] = sync.OnceValues(func() (string, error) { return build(name, dir) })
+		builds[name] = sync.OnceValues(func() (string, error) { return testenv.Build(name, dir) })
 	}
 	m.Run()
-}
-
-func build(name, dir string) (string, error) {
-	path := filepath.Join(dir, "picket-"+name)
-	args := []string{"build", "-buildvcs=false", "-o", path}
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		args = append(args, "-race")
-	}
-	if output, err := exec.Command("go", append(args, "../cmd/"+name)...).CombinedOutput(); err != nil {
-		return "", fmt.Errorf("build cmd/%s: %w\n%s", name, err, output)
-	}
-	return path, dependOnSources()
-}
-
-// dependOnSources lists the module's folders. The go command notes what a test
-// reads, and would otherwise reuse a result after the programs had changed.
-func dependOnSources() error {
-	return filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.IsDir() && path != ".." && (strings.HasPrefix(entry.Name(), ".") || entry.Name() == "node_modules") {
-			return fs.SkipDir
-		}
-		return err
-	})
 }
 
 // binary returns the path of "server", "sentinel" or "drill", built once for
