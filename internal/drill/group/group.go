@@ -108,7 +108,7 @@ func (g *Group) claimDir() (err error) {
 func (g *Group) addNode(program Program, sentinel bool) (node *Node, err error) {
 	peers, role, file, offset, password := &g.Servers, "server", "redis.conf", 0, g.Password
 	if sentinel {
-		peers, role, file, offset, password = &g.Sentinels, "sentinel", "sentinel.conf", SentinelPortOffset, g.SentinelPassword
+		peers, role, file, offset, password = &g.Sentinels, "sentinel", "sentinel.conf", g.sentinelPortOffset(), g.SentinelPassword
 	}
 	node = &Node{Name: fmt.Sprintf("%s-%d", role, len(*peers)+1), Program: program, group: g, sentinel: sentinel}
 	node.Dir = filepath.Join(g.Dir, node.Name)

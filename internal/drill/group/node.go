@@ -66,6 +66,11 @@ func (n *Node) Conn() *remote.Conn { return n.conn }
 // LogFile returns the path of all that the node has printed, over all its runs.
 func (n *Node) LogFile() string { return filepath.Join(n.Dir, logName) }
 
+// Command returns the program and arguments that run the node.
+func (n *Node) Command() []string {
+	return slices.Concat([]string{n.Program.Path}, n.Program.Args, []string{n.ConfigFile}, n.Program.Flags)
+}
+
 // Process returns the node's latest run, or nil before the first.
 func (n *Node) Process() *process.Process {
 	n.mu.Lock()
@@ -106,13 +111,8 @@ func (n *Node) Launch(ctx context.Context) error {
 		return fmt.Errorf("%s is already running", n)
 	}
 	n.detach()
-	p, err := process.Start(process.Spec{
-		Path: n.Program.Path,
-		Args: slices.Concat(n.Program.Args, []string{n.ConfigFile}, n.Program.Flags),
-		Env:  n.Program.Env,
-		Dir:  n.Dir,
-		Log:  n.LogFile(),
-	})
+	command := n.Command()
+	p, err := process.Start(process.Spec{Path: command[0], Args: command[1:], Env: n.Program.Env, Dir: n.Dir, Log: n.LogFile()})
 	if err != nil {
 		return fmt.Errorf("start %s: %w", n, err)
 	}

@@ -3,16 +3,13 @@ package group
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/conf"
 )
-
-// SentinelPortOffset separates the sentinels' ports from the servers', as
-// 26379 is from 6379.
-const SentinelPortOffset = 20000
 
 // Options describe a group. Only Servers is required.
 type Options struct {
@@ -25,8 +22,8 @@ type Options struct {
 	// temporary folder and removes it on Close.
 	Dir string
 	// BasePort is the first server's port; the other servers take the next
-	// ones, and the sentinels theirs from SentinelPortOffset above. If it is
-	// zero, free ports are chosen.
+	// ones, and the sentinels theirs from 20000 above. If it is zero, free
+	// ports are chosen.
 	BasePort int
 	// Partitionable puts every node behind a proxy, for Partition and the like.
 	Partitionable bool
@@ -58,6 +55,16 @@ func (o Options) withDefaults() Options {
 	return o
 }
 
+// sentinelPortOffset sets the sentinels' ports off from the servers', as 26379
+// is from 6379. Where the ports would run out, they follow the servers' directly.
+func (o Options) sentinelPortOffset() int {
+	const usual = 20000
+	if o.BasePort+usual+len(o.Sentinels)-1 > math.MaxUint16 {
+		return len(o.Servers)
+	}
+	return usual
+}
+
 // config returns the config file of a new node in a group with that master.
 func (g *Group) config(node, master *Node) string {
 	lines := []string{"bind 127.0.0.1", fmt.Sprint("port ", node.directPort)}
@@ -84,13 +91,13 @@ func (g *Group) serverConfig(node, master *Node) []string {
 		lines = append(lines, "replica-announce-ip 127.0.0.1", fmt.Sprint("replica-announce-port ", node.Port))
 	}
 	if g.Password != "" {
-		lines = append(lines, "requirepass "+quote(g.Password), "masterauth "+quote(g.Password))
+		lines = append(lines, "requirepass "+conf.Quote(g.Password), "masterauth "+conf.Quote(g.Password))
 	}
 	return lines
 }
 
 func (g *Group) sentinelConfig(node, master *Node) []string {
-	name := quote(g.Name)
+	name := conf.Quote(g.Name)
 	lines := []string{
 		fmt.Sprintf("sentinel monitor %s 127.0.0.1 %d %d", name, master.Port, g.Quorum),
 		fmt.Sprintf("sentinel down-after-milliseconds %s %d", name, g.DownAfter.Milliseconds()),
@@ -103,12 +110,10 @@ func (g *Group) sentinelConfig(node, master *Node) []string {
 		lines = append(lines, "sentinel announce-ip 127.0.0.1", fmt.Sprint("sentinel announce-port ", node.Port))
 	}
 	if g.Password != "" {
-		lines = append(lines, fmt.Sprintf("sentinel auth-pass %s %s", name, quote(g.Password)))
+		lines = append(lines, fmt.Sprintf("sentinel auth-pass %s %s", name, conf.Quote(g.Password)))
 	}
 	if g.SentinelPassword != "" {
-		lines = append(lines, "requirepass "+quote(g.SentinelPassword))
+		lines = append(lines, "requirepass "+conf.Quote(g.SentinelPassword))
 	}
 	return lines
 }
-
-func quote(word string) string { return string(words.AppendQuoted(nil, []byte(word))) }

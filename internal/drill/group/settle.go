@@ -16,21 +16,14 @@ const settleInterval = 25 * time.Millisecond
 // one server is master, the others are in sync with it, and every sentinel
 // names it and sees all of those nodes as healthy. Nodes to ignore are treated
 // as if they were down.
-func (g *Group) Settle(ctx context.Context, ignore ...*Node) (master *Node, err error) {
-	err = remote.Poll(ctx, settleInterval, func() (err error) {
-		master, err = g.Settled(ctx, ignore...)
-		return err
-	})
-	if err != nil {
-		return nil, fmt.Errorf("the group did not settle: %w", err)
-	}
-	return master, nil
+func (g *Group) Settle(ctx context.Context, ignore ...*Node) (*Node, error) {
+	master, err := g.Roster(ignore...).Await(ctx, remote.Settled, settleInterval)
+	return g.NodeAt(master.Addr), err
 }
 
-// Settled is one look of Settle. Its error names the first thing amiss.
-func (g *Group) Settled(ctx context.Context, ignore ...*Node) (*Node, error) {
-	addr, err := remote.Agreement(ctx, g.Name, Members(g.Servers, ignore...), Members(g.Sentinels, ignore...))
-	return g.NodeAt(addr), err
+// Roster returns the nodes that are awake now and not ignored.
+func (g *Group) Roster(ignore ...*Node) remote.Roster {
+	return remote.Roster{Name: g.Name, Servers: members(awake(g.Servers, ignore)), Sentinels: members(awake(g.Sentinels, ignore))}
 }
 
 // AwaitFailover waits until every sentinel that is awake and not ignored gives
@@ -65,9 +58,7 @@ func awake(nodes, ignore []*Node) []*Node {
 	return slices.DeleteFunc(Without(nodes, ignore...), func(node *Node) bool { return !node.Awake() })
 }
 
-// Members returns the way to ask each node that is awake and not ignored.
-func Members(nodes []*Node, ignore ...*Node) []remote.Member {
-	nodes = awake(nodes, ignore)
+func members(nodes []*Node) []remote.Member {
 	result := make([]remote.Member, len(nodes))
 	for i, node := range nodes {
 		result[i] = remote.Member{Name: node.Name, Addr: node.Addr, Conn: node.conn}

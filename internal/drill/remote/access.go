@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -29,10 +30,42 @@ func (c *Conn) SentinelInfo(ctx context.Context) (Fields, error) {
 	return info, nil
 }
 
+// GroupNames makes sure that the peer is a sentinel that watches the wanted
+// groups, and returns them. With none wanted, it returns all that it watches.
+func (c *Conn) GroupNames(ctx context.Context, wanted ...string) ([]string, error) {
+	if _, err := c.SentinelInfo(ctx); err != nil {
+		return nil, err
+	}
+	masters, err := c.Entries(ctx, "MASTERS")
+	if err != nil {
+		return nil, fmt.Errorf("cannot ask the sentinel at %s: %w", c.Addr(), err)
+	}
+	if len(masters) == 0 {
+		return nil, fmt.Errorf("the sentinel at %s watches no master", c.Addr())
+	}
+	var watched []string
+	for _, master := range masters {
+		watched = append(watched, master["name"])
+	}
+	slices.Sort(watched)
+	if len(wanted) == 0 {
+		return watched, nil
+	}
+	for _, name := range wanted {
+		if !slices.Contains(watched, name) {
+			return nil, fmt.Errorf("the sentinel at %s watches no master named %q, only %q", c.Addr(), name, watched)
+		}
+	}
+	return wanted, nil
+}
+
+// IsPicket reports whether an INFO reply came from Picket.
+func (f Fields) IsPicket() bool { return f["picket_version"] != "" }
+
 // Product names the program that an INFO reply came from.
 func (f Fields) Product() string {
 	switch {
-	case f["picket_version"] != "":
+	case f.IsPicket():
 		return "Picket"
 	case f["valkey_version"] != "":
 		return "Valkey " + f["valkey_version"]

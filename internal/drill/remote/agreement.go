@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 )
 
 // Member is a server or sentinel of a group.
@@ -16,24 +17,56 @@ type Member struct {
 	Conn *Conn
 }
 
-// Agreement checks that one of the servers is master, that the others are in
-// sync with it, and that each sentinel names it and sees every given member as
-// healthy. It returns the master's address, or the first thing amiss.
-func Agreement(ctx context.Context, name string, servers, sentinels []Member) (string, error) {
-	master, replicas, err := replication(ctx, servers)
+// Roster is the members of a group that are expected to be up.
+type Roster struct {
+	Name               string
+	Servers, Sentinels []Member
+}
+
+// Health is a state that a group can be in.
+type Health int
+
+const (
+	// Healed means that one server is master, the others are in sync with it,
+	// and every sentinel names it.
+	Healed Health = iota
+	// Settled means also that every sentinel sees every member as healthy, so
+	// that the group is fit for its next failover. Redis Sentinel takes up to
+	// ten seconds more to notice.
+	Settled
+)
+
+// Await waits until the group has the given health, and returns its master.
+func (r Roster) Await(ctx context.Context, health Health, interval time.Duration) (master Member, err error) {
+	err = Poll(ctx, interval, func() (err error) {
+		master, err = r.Check(ctx, health)
+		return err
+	})
 	if err != nil {
-		return "", err
+		return Member{}, fmt.Errorf("the group did not settle: %w", err)
 	}
-	for i, sentinel := range sentinels {
-		view, err := sentinel.Conn.View(ctx, name)
+	return master, nil
+}
+
+// Check is one look of Await. Its error names the first thing amiss.
+func (r Roster) Check(ctx context.Context, health Health) (Member, error) {
+	master, replicas, err := replication(ctx, r.Servers)
+	if err != nil {
+		return Member{}, err
+	}
+	for i, sentinel := range r.Sentinels {
+		view, err := sentinel.Conn.View(ctx, r.Name)
 		if err == nil {
-			err = view.matches(master, replicas, slices.Concat(sentinels[:i], sentinels[i+1:]))
+			err = view.names(master)
+		}
+		if err == nil && health == Settled {
+			err = view.trusts(replicas, slices.Concat(r.Sentinels[:i], r.Sentinels[i+1:]))
 		}
 		if err != nil {
-			return "", fmt.Errorf("%s: %w", sentinel.Name, err)
+			return Member{}, fmt.Errorf("%s: %w", sentinel.Name, err)
 		}
 	}
-	return master.Addr, nil
+	return master, nil
 }
 
 func replication(ctx context.Context, servers []Member) (master Member, replicas []Member, err error) {
@@ -67,10 +100,14 @@ func replication(ctx context.Context, servers []Member) (master Member, replicas
 	return master, replicas, nil
 }
 
-func (v View) matches(master Member, replicas, peers []Member) error {
+func (v View) names(master Member) error {
 	if v.Master.Addr() != master.Addr || v.Master["flags"] != "master" || v.Master["runid"] == "" {
 		return fmt.Errorf("its master is %s (%s), not a healthy %s", v.Master.Addr(), v.Master["flags"], master.Name)
 	}
+	return nil
+}
+
+func (v View) trusts(replicas, peers []Member) error {
 	for _, replica := range replicas {
 		entry := Find(v.Replicas, replica.Addr)
 		if entry["flags"] != "slave" || entry["role-reported"] != "slave" || entry["master-link-status"] != "ok" {

@@ -42,11 +42,13 @@ func (f Fields) Replicas() []Fields {
 		if !ok {
 			return replicas
 		}
-		replicas = append(replicas, parseFields(line, ",", "="))
+		replicas = append(replicas, ParseFields(line, ",", "="))
 	}
 }
 
-func parseFields(text, between, within string) Fields {
+// ParseFields reads name-value pairs, given the separator between pairs and the
+// one within each.
+func ParseFields(text, between, within string) Fields {
 	fields := Fields{}
 	for item := range strings.SplitSeq(text, between) {
 		if name, value, ok := strings.Cut(item, within); ok {
@@ -62,7 +64,7 @@ func (c *Conn) Info(ctx context.Context) (Fields, error) {
 	if err != nil {
 		return nil, err
 	}
-	return parseFields(text, "\r\n", ":"), nil
+	return ParseFields(text, "\r\n", ":"), nil
 }
 
 // Fields runs a command whose reply is a map of strings.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
@@ -70,7 +71,7 @@ func deposeBy(apply fault) func(*stage, context.Context) error {
 }
 
 func (s *stage) plannedFailover(ctx context.Context) error {
-	master, err := s.master(ctx)
+	master, err := s.group.Settle(ctx)
 	if err != nil {
 		return err
 	}
@@ -118,27 +119,30 @@ func (s *stage) partitionMinority(ctx context.Context) error {
 // crashLeader has the leader crash itself just after it promotes a replica,
 // before it tells anyone. No signal from outside could hit that moment.
 func (s *stage) crashLeader(ctx context.Context) error {
-	for _, sentinel := range s.group.Sentinels {
-		if err := sentinel.Conn().Do(ctx, "SENTINEL", "SIMULATE-FAILURE", "crash-after-promotion").Err(); err != nil {
-			return fmt.Errorf("arm %s: %w", sentinel, err)
-		}
+	master, leader, others := s.group.Servers[0], s.group.Sentinels[0], s.group.Sentinels[1:]
+	if err := tell(ctx, s.group.Sentinels[:1], "SENTINEL", "SIMULATE-FAILURE", "crash-after-promotion"); err != nil {
+		return err
 	}
-	master := s.group.Servers[0]
+	setQuorum := func(quorum int) error {
+		return tell(ctx, others, "SENTINEL", "SET", s.group.Name, "quorum", strconv.Itoa(quorum))
+	}
+	// With a quorum that cannot be met, the others vote but do not stand.
+	if err := setQuorum(len(s.group.Sentinels) + 1); err != nil {
+		return err
+	}
 	restartMaster, err := s.kill(ctx, master)
 	if err != nil {
 		return err
 	}
-	leader, err := s.awaitExit(ctx, s.group.Sentinels)
-	if err != nil {
-		return err
+	select {
+	case <-leader.Process().Exited():
+	case <-ctx.Done():
+		return fmt.Errorf("%s promoted no replica: %w", leader, context.Cause(ctx))
 	}
 	s.fault("%s, the leader, has crashed", leader)
 	restartLeader := s.restarter(ctx, leader)
-	for _, sentinel := range group.Without(s.group.Sentinels, leader) {
-		// With no argument, the command takes back the earlier one.
-		if err := sentinel.Conn().Do(ctx, "SENTINEL", "SIMULATE-FAILURE").Err(); err != nil {
-			return fmt.Errorf("disarm %s: %w", sentinel, err)
-		}
+	if err := setQuorum(s.group.Quorum); err != nil {
+		return err
 	}
 	if err := s.awaitFailover(ctx, master); err != nil {
 		return err
@@ -146,17 +150,13 @@ func (s *stage) crashLeader(ctx context.Context) error {
 	return errors.Join(restartLeader(), restartMaster())
 }
 
-func (s *stage) awaitExit(ctx context.Context, nodes []*group.Node) (exited *group.Node, err error) {
-	err = remote.Poll(ctx, time.Millisecond, func() error {
-		for _, node := range nodes {
-			if !node.Running() {
-				exited = node
-				return nil
-			}
+func tell(ctx context.Context, nodes []*group.Node, command ...string) error {
+	for _, node := range nodes {
+		if err := node.Conn().Do(ctx, command...).Err(); err != nil {
+			return fmt.Errorf("%s on %s: %w", strings.Join(command, " "), node, err)
 		}
-		return errors.New("no sentinel promoted a replica")
-	})
-	return exited, err
+	}
+	return nil
 }
 
 func (s *stage) restartEmpty(ctx context.Context) error {

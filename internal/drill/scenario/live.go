@@ -13,13 +13,9 @@ import (
 	"github.com/picket-ha/picket/internal/drill/workload"
 )
 
-const (
-	// ProbeExpiry is how long a probe key outlives the last write to it, if
-	// the rehearsal cannot delete it.
-	ProbeExpiry = 10 * time.Minute
-
-	livePollInterval = 100 * time.Millisecond
-)
+// probeExpiry is how long a probe key outlives the last write to it, if the
+// rehearsal cannot delete it.
+const probeExpiry = 10 * time.Minute
 
 // Rehearsal is a planned failover of a deployment that somebody else runs.
 type Rehearsal struct {
@@ -29,17 +25,17 @@ type Rehearsal struct {
 	Master string
 	// Product names the sentinel that is asked to fail over.
 	Product string
+	// Lossless tells whether that sentinel pauses writes for a planned failover.
+	Lossless bool
 
-	access    remote.Access
-	name      string
-	servers   []remote.Member
-	sentinels []remote.Member
+	access remote.Access
+	roster remote.Roster
 }
 
 // PrepareRehearsal finds the group's healthy members, and makes sure that they
 // agree. It changes nothing.
 func PrepareRehearsal(ctx context.Context, access remote.Access, name string) (*Rehearsal, error) {
-	r := &Rehearsal{Key: "picket-drill:probe:" + strings.ToLower(rand.Text()[:10]), access: access, name: name}
+	r := &Rehearsal{Key: "picket-drill:probe:" + strings.ToLower(rand.Text()[:10]), access: access, roster: remote.Roster{Name: name}}
 	if err := r.discover(ctx); err != nil {
 		r.Close()
 		return nil, err
@@ -47,25 +43,27 @@ func PrepareRehearsal(ctx context.Context, access remote.Access, name string) (*
 	return r, nil
 }
 
-func (r *Rehearsal) discover(ctx context.Context) (err error) {
+func (r *Rehearsal) discover(ctx context.Context) error {
 	// The first sentinel is known only by the address that the user gave, which
 	// may not be the one its peers use, so the member has no Addr.
 	first := remote.Member{Name: r.access.Sentinel.Addr, Conn: r.access.Sentinel.Open()}
-	r.sentinels = []remote.Member{first}
+	r.roster.Sentinels = []remote.Member{first}
 	info, err := first.Conn.SentinelInfo(ctx)
 	if err != nil {
 		return err
 	}
-	r.Product = info.Product()
-	view, err := first.Conn.View(ctx, r.name)
+	r.Product, r.Lossless = info.Product(), info.IsPicket()
+	view, err := first.Conn.View(ctx, r.roster.Name)
 	if err != nil {
-		return fmt.Errorf("ask %s about %q: %w", first.Name, r.name, err)
+		return fmt.Errorf("ask %s about %q: %w", first.Name, r.roster.Name, err)
 	}
-	r.servers = healthy(r.access.Server, append(view.Replicas, view.Master))
-	r.sentinels = append(r.sentinels, healthy(r.access.Sentinel, view.Sentinels)...)
-	if r.Master, err = remote.Agreement(ctx, r.name, r.servers, r.sentinels); err != nil {
+	r.roster.Servers = healthy(r.access.Server, append(view.Replicas, view.Master))
+	r.roster.Sentinels = append(r.roster.Sentinels, healthy(r.access.Sentinel, view.Sentinels)...)
+	master, err := r.roster.Check(ctx, remote.Healed)
+	if err != nil {
 		return fmt.Errorf("the group is not fit for a rehearsal: %w", err)
 	}
+	r.Master = master.Addr
 	return nil
 }
 
@@ -80,7 +78,7 @@ func healthy(credentials remote.Endpoint, entries []remote.Fields) (members []re
 
 // Close drops the rehearsal's connections.
 func (r *Rehearsal) Close() {
-	for _, member := range slices.Concat(r.servers, r.sentinels) {
+	for _, member := range slices.Concat(r.roster.Servers, r.roster.Sentinels) {
 		member.Conn.Close()
 	}
 }
@@ -89,13 +87,12 @@ func (r *Rehearsal) Close() {
 // writer. It is an error only if that could not be begun.
 func (r *Rehearsal) Run(ctx context.Context, rate int, progress func(string)) (report.Run, error) {
 	rec := &recording{
-		options:  workload.Options{Name: r.name, Server: r.access.Server, Key: r.Key, Expiry: ProbeExpiry, Rate: rate},
+		options:  workload.Options{Name: r.roster.Name, Server: r.access.Server, Key: r.Key, Expiry: probeExpiry, Rate: rate},
 		journal:  &remote.Journal{},
-		servers:  func() []remote.Member { return r.servers },
-		settle:   r.settle,
+		roster:   func() remote.Roster { return r.roster },
 		progress: progress,
 	}
-	for _, sentinel := range r.sentinels {
+	for _, sentinel := range r.roster.Sentinels {
 		endpoint := r.access.Sentinel.At(sentinel.Conn.Addr())
 		stop, err := rec.journal.Follow(ctx, sentinel.Name, endpoint)
 		if err != nil {
@@ -105,7 +102,7 @@ func (r *Rehearsal) Run(ctx context.Context, rate int, progress func(string)) (r
 		rec.options.Sentinels = append(rec.options.Sentinels, endpoint)
 	}
 	run := report.Run{Number: 1, Subject: report.Subject{
-		Scenario: "planned", Product: r.Product, Description: "SENTINEL FAILOVER on the live group " + r.name + ".",
+		Scenario: "planned", Product: r.Product, Description: "SENTINEL FAILOVER on the live group " + r.roster.Name + ".",
 	}}
 	if err := rec.measure(ctx, &run, func(ctx context.Context) error { return r.failOver(ctx, rec) }); err != nil {
 		run.Error = err.Error()
@@ -115,12 +112,12 @@ func (r *Rehearsal) Run(ctx context.Context, rate int, progress func(string)) (r
 }
 
 func (r *Rehearsal) failOver(ctx context.Context, rec *recording) error {
-	mark, leader := rec.journal.Mark(), r.sentinels[0]
+	mark, leader := rec.journal.Mark(), r.roster.Sentinels[0]
 	if err := rec.requestFailover(ctx, leader.Name, leader.Conn); err != nil {
 		return err
 	}
 	event, err := rec.journal.Await(ctx, mark, func(e remote.Event) bool {
-		return groupOf(e) == r.name && (e.Channel == "+switch-master" || strings.HasPrefix(e.Channel, "-failover-abort"))
+		return groupOf(e) == r.roster.Name && (e.Channel == "+switch-master" || strings.HasPrefix(e.Channel, "-failover-abort"))
 	})
 	if err != nil {
 		return fmt.Errorf("no sentinel announced a new master: %w", err)
@@ -131,22 +128,10 @@ func (r *Rehearsal) failOver(ctx context.Context, rec *recording) error {
 	return nil
 }
 
-func (r *Rehearsal) settle(ctx context.Context) (master *remote.Conn, err error) {
-	var addr string
-	err = remote.Poll(ctx, livePollInterval, func() (err error) {
-		addr, err = remote.Agreement(ctx, r.name, r.servers, r.sentinels)
-		return err
-	})
-	if err != nil {
-		return nil, fmt.Errorf("the group did not settle: %w", err)
-	}
-	return r.servers[slices.IndexFunc(r.servers, func(m remote.Member) bool { return m.Addr == addr })].Conn, nil
-}
-
 // deleteKey runs even after an interrupt. If it fails, the expiry does its job.
 func (r *Rehearsal) deleteKey(ctx context.Context) {
 	ctx = context.WithoutCancel(ctx)
-	if addr, err := r.sentinels[0].Conn.MasterAddr(ctx, r.name); err == nil {
+	if addr, err := r.roster.Sentinels[0].Conn.MasterAddr(ctx, r.roster.Name); err == nil {
 		master := r.access.Server.At(addr).Open()
 		defer master.Close()
 		master.Do(ctx, "UNLINK", r.Key)

@@ -78,7 +78,7 @@ func (s *stage) take(ctx context.Context, next step) error {
 		// A master that came back sooner would be the empty-restart scenario.
 		return s.depose(ctx, apply)
 	}
-	master, err := s.master(ctx)
+	master, err := s.group.Settle(ctx)
 	if err != nil {
 		return err
 	}

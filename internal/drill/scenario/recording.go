@@ -20,14 +20,14 @@ const (
 	coolDown = 500 * time.Millisecond
 )
 
+const healInterval = 50 * time.Millisecond
+
 // recording measures one run, on a throwaway group or a live one.
 type recording struct {
 	options workload.Options
 	journal *remote.Journal
-	// servers returns the servers that can answer now.
-	servers func() []remote.Member
-	// settle waits for the group to heal, and returns its master.
-	settle func(context.Context) (*remote.Conn, error)
+	// roster returns the members that should be up now.
+	roster func() remote.Roster
 	// progress is told of each of the drill's actions.
 	progress func(string)
 
@@ -65,7 +65,7 @@ func (r *recording) play(ctx context.Context, script func(context.Context) error
 	if err := script(ctx); err != nil {
 		return nil, err
 	}
-	if _, err := r.settle(ctx); err != nil {
+	if _, err := r.roster().Await(ctx, remote.Healed, healInterval); err != nil {
 		return nil, err
 	}
 	if err := r.load.AwaitWrite(ctx); err != nil {
@@ -75,7 +75,8 @@ func (r *recording) play(ctx context.Context, script func(context.Context) error
 	if err := remote.Sleep(ctx, coolDown); err != nil {
 		return nil, err
 	}
-	return r.settle(ctx)
+	master, err := r.roster().Await(ctx, remote.Healed, healInterval)
+	return master.Conn, err
 }
 
 func (r *recording) fault(format string, args ...any) {
@@ -96,7 +97,7 @@ func (r *recording) act(channel, text string) {
 // countSyncs notes the servers' counters, which must be done before a server
 // is stopped, since they end with its process.
 func (r *recording) countSyncs(ctx context.Context) {
-	for _, server := range r.servers() {
+	for _, server := range r.roster().Servers {
 		// The second try gets past a connection that a sentinel has just killed.
 		for range 2 {
 			if info, err := server.Conn.Info(ctx); err == nil {

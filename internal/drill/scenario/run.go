@@ -3,6 +3,7 @@
 package scenario
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -50,14 +51,7 @@ func (s Scenario) Run(ctx context.Context, options Options) (report.Run, error) 
 		},
 		journal:  &g.Events,
 		progress: options.Progress,
-		servers:  func() []remote.Member { return group.Members(g.Servers) },
-		settle: func(ctx context.Context) (*remote.Conn, error) {
-			master, err := st.master(ctx)
-			if err != nil {
-				return nil, err
-			}
-			return master.Conn(), nil
-		},
+		roster:   func() remote.Roster { return g.Roster() },
 	}
 	for _, sentinel := range g.Sentinels {
 		st.options.Sentinels = append(st.options.Sentinels, sentinel.Direct)
@@ -70,7 +64,8 @@ func (s Scenario) Run(ctx context.Context, options Options) (report.Run, error) 
 	if s.seeded {
 		run.Seed = &options.Seed
 	}
-	if err := st.measure(ctx, &run, func(ctx context.Context) error { return s.script(st, ctx) }); err != nil {
+	err = st.measure(ctx, &run, func(ctx context.Context) error { return s.script(st, ctx) })
+	if err = cmp.Or(st.casualty(), err); err != nil {
 		run.Error = err.Error()
 	}
 	return run, nil

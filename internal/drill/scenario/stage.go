@@ -25,16 +25,15 @@ type stage struct {
 // A fault does something to a node, and returns how to undo it.
 type fault func(s *stage, ctx context.Context, node *group.Node) (undo func() error, err error)
 
-// master waits for the group to settle. Since settling overlooks nodes that
-// are down, it also makes sure that none has died of its own accord.
-func (s *stage) master(ctx context.Context) (*group.Node, error) {
-	master, err := s.group.Settle(ctx)
+// casualty reports a node that has died of its own accord, which the others
+// may well have covered for.
+func (s *stage) casualty() error {
 	for _, node := range group.Without(s.group.Nodes(), s.stopped...) {
 		if !node.Running() {
-			return nil, fmt.Errorf("%s exited by itself; its log ends: %s", node, process.Tail(node.LogFile(), 1<<10))
+			return fmt.Errorf("%s exited by itself; its log ends: %s", node, process.Tail(node.LogFile(), 1<<10))
 		}
 	}
-	return master, err
+	return nil
 }
 
 func (s *stage) kill(ctx context.Context, node *group.Node) (func() error, error) {
@@ -104,7 +103,7 @@ func (s *stage) awaitFailover(ctx context.Context, old *group.Node, ignore ...*g
 
 // depose applies a fault to the master, and undoes it once a replica has taken over.
 func (s *stage) depose(ctx context.Context, apply fault) error {
-	master, err := s.master(ctx)
+	master, err := s.group.Settle(ctx)
 	if err != nil {
 		return err
 	}
@@ -130,6 +129,6 @@ func (s *stage) disturb(ctx context.Context, apply fault, node *group.Node, hold
 	if err := undo(); err != nil {
 		return err
 	}
-	_, err = s.master(ctx)
+	_, err = s.group.Settle(ctx)
 	return err
 }
