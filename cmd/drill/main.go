@@ -1,0 +1,17 @@
+// Picket-drill starts a whole group on one machine, breaks
+// it on purpose and reports what happened. It holds the server and the sentinel
+// too, so it needs no other binary.
+package main
+
+import (
+	"os"
+
+	"github.com/picket-ha/picket/internal/cmdline"
+	"github.com/picket-ha/picket/internal/drill"
+	"github.com/picket-ha/picket/internal/filecheck"
+	"github.com/picket-ha/picket/internal/server"
+)
+
+func main() {
+	os.Exit(drill.Main(cmdline.Programs{Server: server.Run, Check: filecheck.OnDisk}, os.Args))
+}
