@@ -10,8 +10,9 @@ import (
 	"github.com/picket-ha/picket/internal/drill"
 	"github.com/picket-ha/picket/internal/filecheck"
 	"github.com/picket-ha/picket/internal/server"
+	"github.com/picket-ha/picket/sentinel"
 )
 
 func main() {
-	os.Exit(drill.Main(cmdline.Programs{Server: server.Run, Check: filecheck.OnDisk}, os.Args))
+	os.Exit(drill.Main(cmdline.Programs{Server: server.Run, Sentinel: sentinel.Run, Check: filecheck.OnDisk}, os.Args))
 }

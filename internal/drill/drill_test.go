@@ -12,6 +12,7 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/tlsconfig/tlstest"
 )
 
 func TestMain(m *testing.M) {
@@ -94,6 +95,24 @@ func TestCheckTellsWhatIsWrongWithTheAddress(t *testing.T) {
 	expectRefusal(t, "needs the right --sentinel-password", "check", "--sentinel", locked.Addr, "--sentinel-password", "wrong")
 	expectRefusal(t, `no master named "cash", only ["cache"]`, "check", "cash", "--sentinel", locked.Addr, "--sentinel-password", "secret")
 	expectRefusal(t, "mend the blockers first", "failover", "cache", "--yes", "--sentinel", locked.Addr, "--sentinel-password", "secret")
+}
+
+func TestCheckSpeaksMutualTLS(t *testing.T) {
+	authority := tlstest.NewAuthority(t)
+	pair, serverPort, sentinelPort := authority.Issue("node"), testenv.Port(t), testenv.Port(t)
+	testenv.StartRedis(t, append(authority.Options(pair), "--tls-port", strconv.Itoa(serverPort))...)
+	testenv.StartRedisSentinel(t, "tls-port "+strconv.Itoa(sentinelPort), "tls-replication yes",
+		"tls-cert-file "+pair.CertFile, "tls-key-file "+pair.KeyFile, "tls-ca-cert-file "+authority.CertFile,
+		"sentinel monitor cache 127.0.0.1 "+strconv.Itoa(serverPort)+" 1")
+
+	args := []string{"check", "--sentinel", testenv.Addr(sentinelPort), "--sample", "1ms", "--cert", pair.CertFile, "--key", pair.KeyFile}
+	expectRefusal(t, "certificate", args...)
+	// Only the master itself can tell that it saves nothing.
+	var output strings.Builder
+	status := execute(t.Context(), slices.Concat([]string{"picket-drill"}, args, []string{"--cacert", authority.CertFile}), nil, &output, &output)
+	if status != exitFailed || !strings.Contains(output.String(), "no-persistence") {
+		t.Errorf("status %d:\n%s", status, &output)
+	}
 }
 
 func TestFlagsMayFollowArguments(t *testing.T) {
