@@ -7,8 +7,9 @@ import (
 	"github.com/picket-ha/picket/internal/cmdline"
 	"github.com/picket-ha/picket/internal/filecheck"
 	"github.com/picket-ha/picket/internal/server"
+	"github.com/picket-ha/picket/sentinel"
 )
 
 func main() {
-	os.Exit(cmdline.Server(cmdline.Programs{Server: server.Run, Check: filecheck.OnDisk}, os.Args))
+	os.Exit(cmdline.Server(cmdline.Programs{Server: server.Run, Sentinel: sentinel.Run, Check: filecheck.OnDisk}, os.Args))
 }
