@@ -1,12 +1,14 @@
 package collection_test
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/picket-ha/picket/internal/server/servertest"
 	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testenv/transcript"
 	"github.com/picket-ha/picket/internal/testenv/wire"
 )
 
@@ -135,5 +137,29 @@ func TestAWaiterThatTimesOutGoesOnWithItsPipeline(t *testing.T) {
 		s.ExpectNext("*nil")
 		s.ExpectNext(":1")
 		s.Expect("LLEN l", ":1")
+	})
+}
+
+func TestAServedWaiterReachesReplicasAsAPlainPop(t *testing.T) {
+	onBoth(t, func(s scene) {
+		replica := transcript.Follow(s.t, s.addr)
+		expect := func(want string) {
+			got := replica.Receive()
+			for slices.Contains([]string{"SELECT", "PING", "RPUSH", "ZADD"}, strings.ToUpper(got.Items[0].Text)) {
+				got = replica.Receive()
+			}
+			if got.String() != want {
+				s.t.Errorf("replicas got %s, want %s", got, want)
+			}
+		}
+		s.block("BRPOP l 0")
+		s.run("RPUSH l x")
+		expect(`["RPOP" "l"]`)
+		s.block("BLMOVE l out left right 0")
+		s.run("RPUSH l x")
+		expect(`["LMOVE" "l" "out" "left" "right"]`)
+		s.block("BZMPOP 0 1 z MAX COUNT 5")
+		s.run("ZADD z 1 a 2 b")
+		expect(`["ZPOPMAX" "z" "2"]`)
 	})
 }
