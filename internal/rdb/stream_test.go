@@ -80,7 +80,7 @@ func TestInconsistentStreamIsRefused(t *testing.T) {
 	const firstOwned = "\x01\x00\x00\x00\x00\x00\x00\x00P\x00\x00\x00\x00\x00\x00\x00\x00"
 	for _, test := range []struct{ from, to, want string }{
 		{"\x00\x03\x00\x00", "\x00\x02\x00\x00", "out of order"},
-		{"\xff\x04\x04\x00", "\xff\x05\x04\x00", "claims 5 entries"},
+		{body, "\x00\x05", "claims 5 entries"},
 		{"\xff\x04\x04\x00", "\xff\x04\x03\x00", "past the last ID"},
 		{"group2", "group1", "two groups"},
 		{"reader1", "reader0", "two consumers"},
@@ -92,6 +92,17 @@ func TestInconsistentStreamIsRefused(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), test.want) {
 			t.Errorf("got %v, want an error with %q", err, test.want)
 		}
+	}
+}
+
+func TestNodesDecideAStreamsLength(t *testing.T) {
+	body := streamBody(smallStream())
+	overstated := bytes.Replace(body, []byte("\xff\x04\x04\x00"), []byte("\xff\x05\x04\x00"), 1)
+	if bytes.Equal(overstated, body) {
+		t.Fatal("the length was not found")
+	}
+	if s, err := parseStreamBody(overstated); err != nil || s.Len() != 4 {
+		t.Errorf("got %d entries and error %v, want 4", s.Len(), err)
 	}
 }
 

@@ -48,7 +48,9 @@ func TestGroupsDoWhatRedisDoes(t *testing.T) {
 		pair := transcript.Beside(t, servertest.Start(t).Addr)
 		pair.Mask = func(string) string { return "" }
 		pair.Do("HELLO", protocol)
-		pair.Mask = func(reply string) string { return ages.ReplaceAllString(dates.ReplaceAllString(reply, "date"), "$1 age") }
+		pair.Mask = func(reply string) string {
+			return ages.ReplaceAllString(dates.ReplaceAllString(reply, "date"), "$1 age")
+		}
 		for command := range strings.Lines(groupWork) {
 			pair.Run(command)
 			for _, view := range []string{"XINFO STREAM s FULL", "XINFO CONSUMERS s g", "XPENDING s g (1 + 3", "XPENDING s g IDLE 500000 - + 9 e"} {

@@ -89,7 +89,7 @@ func FuzzSparseRuns(f *testing.F) {
 	f.Add([]byte("\x7f"), []byte("b"))
 	f.Add([]byte("\x80\x7f\xff\xff"), []byte("c"))
 	f.Fuzz(func(t *testing.T, runs, element []byte) {
-		s := append(New(nil)[:headerSize], runs...)
+		s := slices.Concat(New(nil)[:headerSize], runs)
 		_ = s.DescribeRuns()
 		_, before := s.Count()
 		added, _, err := slices.Clone(s).Add(element, 3000)
