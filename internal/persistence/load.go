@@ -72,7 +72,10 @@ func (m *Manager) Load(ctx context.Context) error {
 		if err == nil && store.Exists() {
 			m.hub.Log.Warn("there is an AOF, but appendonly is off, so it is not loaded", "file", store.Paths()[0])
 		}
-		err = m.loadSnapshot(ctx)
+		if err = m.loadSnapshot(ctx); err == nil && store != nil {
+			store.KeepHistory = true // Only what a BGREWRITEAOF left unfinished.
+			store.Sweep()
+		}
 	case err != nil:
 		return fmt.Errorf("cannot load the AOF: %w", err)
 	case store.Exists():

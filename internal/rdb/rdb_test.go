@@ -283,12 +283,36 @@ func checkRewrite(t *testing.T, file []byte) {
 	}
 }
 
+// seeds are small files without checksums, so that a change reaches the decoder.
+func seeds(t testing.TB) [][]byte {
+	file, _ := sampleFile(t, EncodeOptions{SkipChecksum: true}, 4)
+	return [][]byte{
+		file,
+		[]byte("REDIS0003\x0d\x01k\x10\x10\x00\x00\x00\x0d\x00\x00\x00\x02\x00\x00\x01a\x03\xf2\xff\xff"),
+		[]byte("REDIS0003\x09\x01k\x07\x01\x01a\x01\x00b\xff\x03\x01z\x01\x01m\x031.5\xff"),
+		[]byte("REDIS0003\x0f\x01k\x00\x00\x00\x00\x01\x01g\x00\x00\x00\x00\xff"),
+	}
+}
+
+func TestWhateverAChangedByteLetsThroughCanBeSaved(t *testing.T) {
+	for _, file := range seeds(t) {
+		if _, _, err := decode(bytes.NewReader(file)); err != nil {
+			t.Fatalf("%q: %v", file, err)
+		}
+		for i, b := range file {
+			for _, other := range []byte{0, 0xff, b + 1, b - 1} {
+				file[i] = other
+				checkRewrite(t, file)
+			}
+			file[i] = b
+		}
+	}
+}
+
 func FuzzDecoder(f *testing.F) {
-	file, _ := sampleFile(f, EncodeOptions{SkipChecksum: true}, 4)
-	f.Add(file)
-	f.Add([]byte("REDIS0003\x0d\x01k\x10\x10\x00\x00\x00\x0d\x00\x00\x00\x02\x00\x00\x01a\x03\xf2\xff\xff"))
-	f.Add([]byte("REDIS0003\x09\x01k\x07\x01\x01a\x01\x00b\xff\x03\x01z\x01\x01m\x031.5\xff"))
-	f.Add([]byte("REDIS0003\x0f\x01k\x00\x00\x00\x00\x01\x01g\x00\x00\x00\x00\xff"))
+	for _, file := range seeds(f) {
+		f.Add(file)
+	}
 	f.Fuzz(checkRewrite)
 }
 
@@ -307,7 +331,8 @@ func BenchmarkStrings(b *testing.B) {
 	}
 	load := func() {
 		d := NewDecoder(bytes.NewReader(file.Bytes()), DecodeOptions{})
-		for _, err := d.Next(); err == nil; _, err = d.Next() {
+		for err := error(nil); err == nil; {
+			_, err = d.Next()
 		}
 	}
 	save()
