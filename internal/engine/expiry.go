@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"time"
+
 	"github.com/picket-ha/picket/internal/keyspace"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
@@ -41,6 +43,16 @@ func (e *Engine) remove(db int, key []byte, class settings.KeyspaceEvents, event
 	e.effects.add(db, e.effects.attached, "DEL", key)
 	e.notify(class, event, db, key)
 	e.keyChanged(db, key)
+}
+
+// FinishLoading lets commands in. A file's expired keys are loaded so that
+// replicas hear of their deletion; they go first, as far as a moment allows.
+func (e *Engine) FinishLoading() {
+	const moment = 100 * time.Millisecond
+	e.Loading, e.now, e.upkeep.examined = false, e.Hub.NowMillis(), 0
+	for more := true; more && e.Hub.Clock.Since(e.Hub.Now()) < moment; e.endUnit(nil) {
+		more = e.expireSome()
+	}
 }
 
 // expireSome sweeps one segment of each database, and reports whether the

@@ -9,7 +9,9 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
+	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/persistence"
 	"github.com/picket-ha/picket/internal/server/servertest"
@@ -93,6 +95,19 @@ func TestNothingExpiresWhileTheAOFIsReplayed(t *testing.T) {
 
 	_, c := start(t, diskWith(t, files{snapshotFile: expiredKey}), "")
 	expectInfo(t, c, "rdb_last_load_keys_expired:1", "rdb_last_load_keys_loaded:0")
+}
+
+func TestKeysThatExpiredWhileTheServerWasDownAreGoneAtOnce(t *testing.T) {
+	for _, options := range []string{"--save 3600 1", "--appendonly yes"} {
+		disk, now := memfs.New(), clock.NewManual(time.Unix(1_000_000, 0))
+		s, c := startWith(t, servertest.Options{Files: disk, Clock: now}, options)
+		c.Must("SET", "brief", "1", "EX", "10")
+		c.Must("SET", "lasting", "1", "EX", "1000")
+		shutDown(s, c)
+		now.Advance(time.Minute)
+		_, c = startWith(t, servertest.Options{Files: disk, Clock: now}, options+" --hz 1")
+		c.Expect("DBSIZE", ":1")
+	}
 }
 
 func TestASnapshotSeedsAMissingAOF(t *testing.T) {

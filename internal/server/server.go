@@ -105,7 +105,7 @@ func (s *Server) Serve(ctx context.Context, ready func()) error {
 			return err
 		}
 	}
-	s.Hub.Do(func() { s.Engine.Loading = false })
+	s.Hub.Do(s.Engine.FinishLoading)
 	s.Hub.Log.Info("ready to accept connections")
 	ready()
 	<-ctx.Done()
