@@ -62,14 +62,12 @@ func measure(b *testing.B, binary string, target target) report.Summary {
 
 	var runs []report.Run
 	for b.Loop() {
-		ctx, cancel := scenario.WithTimeout(b.Context(), testenv.Patience)
-		run, err := drill.Run(ctx, scenario.Options{LeaveDown: true, Group: group.Options{
+		run, err := drill.Run(b.Context(), scenario.Options{Timeout: testenv.Patience, LeaveDown: true, Group: group.Options{
 			Servers:      server.Times(serverCount),
 			Sentinels:    sentinel.Times(sentinelCount),
 			DownAfter:    time.Second,
 			RefusedAfter: target.refusedAfter,
 		}})
-		cancel()
 		must(err)
 		if run.Error != "" {
 			b.Fatal(run.Error)

@@ -12,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/picket-ha/picket/internal/drill/check"
+	"github.com/picket-ha/picket/internal/drill/remote"
 	"github.com/picket-ha/picket/internal/drill/report"
 	"github.com/picket-ha/picket/internal/drill/scenario"
 )
@@ -92,7 +93,7 @@ func rehearseFailover(c *cli.Context) error {
 		return err
 	}
 
-	ctx, cancel := scenario.WithTimeout(c.Context, c.Duration("timeout"))
+	ctx, cancel := remote.WithTimeout(c.Context, c.Duration("timeout"))
 	defer cancel()
 	started := time.Now()
 	run, err := rehearsal.Run(ctx, c.Int("rate"), progress(c))

@@ -141,7 +141,7 @@ func planTrials(c *cli.Context, scenarios []scenario.Scenario, products []group.
 						product.Dir += fmt.Sprint("-compare-", i)
 					}
 				}
-				options := scenario.Options{Group: product, Seed: seed + uint64(run), Rate: c.Int("rate")}
+				options := scenario.Options{Group: product, Timeout: c.Duration("timeout"), Seed: seed + uint64(run), Rate: c.Int("rate")}
 				trials = append(trials, trial{scenario: s, options: options, number: run + 1, baseline: i > 0})
 			}
 		}
@@ -150,10 +150,8 @@ func planTrials(c *cli.Context, scenarios []scenario.Scenario, products []group.
 }
 
 func (t trial) run(c *cli.Context) (report.Run, error) {
-	ctx, cancel := scenario.WithTimeout(c.Context, c.Duration("timeout"))
-	defer cancel()
 	t.options.Progress = progress(c)
-	run, err := t.scenario.Run(ctx, t.options)
+	run, err := t.scenario.Run(c.Context, t.options)
 	if err != nil {
 		return report.Run{}, err
 	}

@@ -14,11 +14,8 @@ import (
 	"github.com/picket-ha/picket/internal/drill/group"
 	"github.com/picket-ha/picket/internal/drill/remote"
 	"github.com/picket-ha/picket/internal/drill/report"
-	"github.com/picket-ha/picket/internal/drill/scenario"
 	"github.com/picket-ha/picket/internal/ports"
 )
-
-const startTimeout = time.Minute
 
 func upCommand() *cli.Command {
 	return &cli.Command{
@@ -43,9 +40,7 @@ func up(c *cli.Context) error {
 	}
 	options.BasePort, options.Dir = c.Int("base-port"), c.String("dir")
 	fmt.Fprintln(c.App.Writer, "Starting one master, two replicas and three sentinels...")
-	starting, cancel := scenario.WithTimeout(c.Context, startTimeout)
-	defer cancel()
-	g, err := group.Start(starting, options)
+	g, err := group.Start(c.Context, options)
 	if errors.Is(err, ports.ErrInUse) {
 		return fmt.Errorf("%w; stop the program that has it, or move the group with --base-port", err)
 	}

@@ -90,9 +90,10 @@ func (s *server) dryRun(ctx context.Context, conn *remote.Conn, purpose string, 
 			if err != nil && !strings.Contains(err.Error(), "not found") {
 				return err
 			}
-			if err != nil && strings.Contains(err.Error(), "Command") {
+			switch unknown := err != nil && strings.Contains(err.Error(), "Command"); {
+			case unknown && n.vital:
 				s.renamed = append(s.renamed, n.name)
-			} else if verdict != "OK" {
+			case !unknown && verdict != "OK":
 				lack.needs = append(lack.needs, n)
 			}
 		}

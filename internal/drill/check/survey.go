@@ -44,7 +44,7 @@ type server struct {
 	// users has each ACL user's rules.
 	users   map[string]string
 	denials []denial
-	// renamed has the needed commands that the server does not know.
+	// renamed has the vital commands that the server does not know.
 	renamed []string
 	// unread names what the server would not tell, and why.
 	unread []string

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/picket-ha/picket/internal/drill/network"
 	"github.com/picket-ha/picket/internal/drill/remote"
@@ -36,8 +37,12 @@ type Group struct {
 	dirLock *os.File
 }
 
-// Start makes a group and starts it, as New and StartAll do.
+const startTimeout = time.Minute
+
+// Start makes a group and starts it, as New and StartAll do, within a minute.
 func Start(ctx context.Context, options Options) (*Group, error) {
+	ctx, cancel := remote.WithTimeout(ctx, startTimeout)
+	defer cancel()
 	g, err := New(options)
 	if err != nil {
 		return nil, err

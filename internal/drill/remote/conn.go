@@ -7,7 +7,6 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"sync"
@@ -131,34 +130,4 @@ func (c *Conn) Do(ctx context.Context, args ...string) *redis.Cmd {
 func Answered(err error) bool {
 	var reply redis.Error
 	return errors.As(err, &reply)
-}
-
-// Poll calls check until it returns nil. When the context ends first, the
-// error tells what check last objected to.
-func Poll(ctx context.Context, interval time.Duration, check func() error) error {
-	var objection error
-	for {
-		err := check()
-		if err == nil {
-			return nil
-		}
-		// A check that the context interrupted says less than the one before it.
-		if objection == nil || ctx.Err() == nil {
-			objection = err
-		}
-		if Sleep(ctx, interval) != nil {
-			return fmt.Errorf("%w: %w", context.Cause(ctx), objection)
-		}
-	}
-}
-
-// Sleep waits for the duration, or returns why the context ended.
-func Sleep(ctx context.Context, duration time.Duration) error {
-	timer := time.NewTimer(duration)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
-	return context.Cause(ctx)
 }

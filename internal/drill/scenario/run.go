@@ -18,6 +18,9 @@ import (
 type Options struct {
 	// Group must have at least two servers and three sentinels.
 	Group group.Options
+	// Timeout is how long the group, once started, has to get through the
+	// scenario and heal.
+	Timeout time.Duration
 	// Seed chooses the faults of the random scenario.
 	Seed uint64
 	// Rate is each writer's writes a second; zero means the workload's default.
@@ -29,9 +32,9 @@ type Options struct {
 	Progress func(step string)
 }
 
-// Run starts a throwaway group and plays the scenario on it, within the
-// context's deadline. A group that does not heal is a result, with its Error
-// set; only a group that cannot be started is an error.
+// Run starts a throwaway group and plays the scenario on it. A group that does
+// not heal is a result, with its Error set; only a group that cannot be started
+// is an error.
 func (s Scenario) Run(ctx context.Context, options Options) (report.Run, error) {
 	options.Group.Partitionable = s.partitions
 	g, err := group.Start(ctx, options.Group)
@@ -39,6 +42,8 @@ func (s Scenario) Run(ctx context.Context, options Options) (report.Run, error) 
 		return report.Run{}, err
 	}
 	defer g.Close()
+	ctx, cancel := remote.WithTimeout(ctx, options.Timeout)
+	defer cancel()
 
 	st := &stage{group: g, seed: options.Seed, leaveDown: options.LeaveDown}
 	st.recording = recording{
@@ -78,9 +83,4 @@ func Product(options group.Options) string {
 		return server
 	}
 	return fmt.Sprintf("%s under %s sentinels", server, sentinel)
-}
-
-// WithTimeout bounds a run, so that its errors say how long was allowed.
-func WithTimeout(ctx context.Context, timeout time.Duration) (context.Context, context.CancelFunc) {
-	return context.WithTimeoutCause(ctx, timeout, fmt.Errorf("timed out after %s", timeout))
 }
