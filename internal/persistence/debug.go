@@ -88,7 +88,7 @@ func keepPresentKeys(loaded, present *keyspace.Keyspace, merge bool) error {
 // DebugLoadAOF is DEBUG LOADAOF: it empties the data and replays the AOF, while
 // other clients are told that it is loading.
 func (m *Manager) DebugLoadAOF(c *engine.Call) error {
-	return m.replyAfter(c, reload, func(j *job) error {
+	return m.replyAfter(c, reload, func(*job) error {
 		defer m.hub.Do(m.endJob)
 		return m.reloadJournal()
 	})
