@@ -71,13 +71,28 @@ type applier struct {
 	client     *session.Client
 }
 
-// Held keeps the data still during any pause, as in Redis.
+// Held keeps the data still during a pause, as in Redis, and while the disk
+// fails, where Redis exits.
 func (a applier) Held() <-chan struct{} {
-	hub := a.client.Hub
-	if hub.Paused() == session.NotPaused {
+	r := a.replicator
+	if r.mayApply() {
 		return nil
 	}
-	return a.replicator.when(func() bool { return hub.Paused() == session.NotPaused })
+	if err := r.diskTrouble(); err != nil {
+		r.hub.Log.Error("not applying the master's writes until they can be persisted; replica-ignore-disk-write-errors overrides this", "cause", err)
+	}
+	return r.when(r.mayApply)
+}
+
+func (r *Replicator) mayApply() bool {
+	return r.hub.Paused() == session.NotPaused && !r.Engine.Loading && r.diskTrouble() == nil
+}
+
+func (r *Replicator) diskTrouble() error {
+	if r.settings().ReplicaIgnoreDiskWriteErrors {
+		return nil
+	}
+	return r.Persistence.WriteRefusal()
 }
 
 func (a applier) Apply(args [][]byte) error {

@@ -188,10 +188,10 @@ func TestWipedMasterAcknowledgesNothingBeforeItsReplicaSpeaks(t *testing.T) {
 	master.watch("sentinel")
 	master.awaitCopy(replica)
 	master.Stop()
-	replica.Must("CONFIG", "SET", "masterauth", "keeps it out")
 
 	// A second restart, after a save, must not make the empty data look current.
 	args := []string{"--dir", t.TempDir(), "--restart-grace-milliseconds", "600000"}
+	args = append(args, strings.Fields("--user default on nopass ~* &* +@all -replconf -psync")...)
 	master = startWith(t, servertest.Options{Port: master.Port}, args...)
 	master.Must("SAVE")
 	master.Stop()
@@ -201,7 +201,7 @@ func TestWipedMasterAcknowledgesNothingBeforeItsReplicaSpeaks(t *testing.T) {
 	writer.Send("SET", "k", "v")
 	reader.Send("GET", "precious")
 	master.await("blocked_clients", "2")
-	replica.Must("CONFIG", "SET", "masterauth", "")
+	master.Must("ACL", "SETUSER", "default", "+@all")
 	for _, client := range []*wire.Client{writer, reader} {
 		if reply := client.Receive(); !strings.HasPrefix(reply.Text, "BEHIND ") {
 			t.Errorf("a client got %s", reply)

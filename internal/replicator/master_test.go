@@ -3,13 +3,17 @@ package replicator_test
 import (
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/picket-ha/picket/internal/server/servertest"
 	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/tlsconfig/tlstest"
 )
 
 func TestRefusalsMatchRedis(t *testing.T) {
@@ -121,11 +125,11 @@ func TestKilledLinksResumeWhileTheBacklogReaches(t *testing.T) {
 	master.expectSyncs(1, 2)
 
 	missWrites := func(resize string) {
-		replica.Must("CONFIG", "SET", "masterauth", "keeps it out")
+		master.Must("ACL", "SETUSER", "default", "-psync")
 		master.Must("CLIENT", "KILL", "TYPE", "replica")
 		master.Must("SET", "big", strings.Repeat("x", 200<<10))
 		master.Must("CONFIG", "SET", "repl-backlog-size", resize)
-		replica.Must("CONFIG", "SET", "masterauth", "")
+		master.Must("ACL", "SETUSER", "default", "+psync")
 		master.awaitCopy(replica)
 	}
 	missWrites("4mb")
@@ -153,7 +157,7 @@ func TestStreamWaitsForAnAcknowledgementAfterTheMark(t *testing.T) {
 		}
 		received = append(received, next)
 	}
-	if reply, err := replica.TryReceive(50e6); err == nil {
+	if reply, err := replica.TryReceive(50 * time.Millisecond); err == nil {
 		t.Fatalf("%s followed the mark at once", reply)
 	}
 	replica.Send("REPLCONF", "ACK", "0")
@@ -227,25 +231,50 @@ func TestServerRefusesToFollowItself(t *testing.T) {
 	}
 }
 
-func TestReplicaNeedsExactlyThreeRights(t *testing.T) {
-	master := start(t)
-	master.Must("SET", "k", "v")
-	master.Must("ACL", "SETUSER", "default", ">secret")
-	master.Must("ACL", "SETUSER", "replica", "on", ">password", "+psync", "+replconf", "+ping")
-	replica := master.addReplica("--masteruser", "replica", "--masterauth", "password")
-	master.Must("SET", "k", "streamed")
-	master.Expect("WAIT 1 0", ":1")
-	master.awaitPart("slave0", fmt.Sprint("port=", replica.Port))
-	master.Expect("ACL LOG", "[]")
-
-	for _, right := range []string{"ping", "replconf", "psync"} {
-		master.Must("ACL", "SETUSER", "replica", "+psync", "+replconf", "+ping", "-"+right)
-		testenv.Eventually(t, "the replica is denied "+right, func() bool {
-			master.Must("CLIENT", "KILL", "TYPE", "replica")
-			return strings.Contains(master.Must("ACL", "LOG").String(), strconv.Quote(right))
-		})
+func TestLeastRightsOfAReplica(t *testing.T) {
+	const user = "replica on >replica-password +replconf +psync"
+	if manual, _ := os.ReadFile(filepath.Join(testenv.ModuleRoot(t), "docs", "security.md")); !strings.Contains(string(manual), "user "+user+"\n") {
+		t.Errorf("docs/security.md does not declare %q", user)
 	}
-	replica.Must("CONFIG", "SET", "masterauth", "wrong")
-	replica.Must("CLIENT", "KILL", "TYPE", "master")
-	replica.awaitPart("master_link_error", "refused masterauth: WRONGPASS")
+	for _, port := range []int{start(t).Port, testenv.StartRedis(t).Port} {
+		master := wire.Dial(t, testenv.Addr(port))
+		master.Must("ACL", "SETUSER", "default", ">secret")
+		master.Must(strings.Fields("ACL SETUSER " + user)...)
+		replica := start(t, following(port, "--masteruser", "replica", "--masterauth", "replica-password")...)
+		replica.await("master_link_status", "up")
+		master.Must("SET", "k", "streamed")
+		master.Expect("WAIT 1 0", ":1")
+		replica.Expect("GET k", `"streamed"`)
+		master.Expect("ACL LOG", "[]")
+
+		for _, right := range []string{"replconf", "psync"} {
+			master.Must("ACL", "SETUSER", "replica", "+psync", "+replconf", "-"+right)
+			testenv.Eventually(t, "the replica is denied "+right, func() bool {
+				master.Must("CLIENT", "KILL", "TYPE", "replica")
+				return strings.Contains(master.Must("ACL", "LOG").String(), strconv.Quote(right))
+			})
+		}
+		replica.Must("CONFIG", "SET", "masterauth", "wrong")
+		replica.awaitPart("master_link_error", "refused masterauth: WRONGPASS")
+	}
+}
+
+func TestLinksOverTLSBothWaysWithRedis(t *testing.T) {
+	authority := tlstest.NewAuthority(t)
+	secured := func(port int) []string {
+		return append(authority.Options(authority.Issue("server")), "--tls-replication", "yes", "--tls-port", strconv.Itoa(port))
+	}
+	first, middle, last := testenv.Port(t), testenv.Port(t), testenv.Port(t)
+	master := start(t, secured(first)...)
+	master.Must("DEBUG", "POPULATE", "5000")
+	testenv.StartRedis(t, following(first, secured(middle)...)...)
+	master.awaitPart("slave0", fmt.Sprintf("port=%d,state=online", middle))
+	master.Expect("WAIT 1 0", ":1")
+	replica := start(t, following(middle, secured(last)...)...)
+	master.Must("SET", "k", "v")
+	master.awaitCopy(replica)
+
+	stranger := tlstest.NewAuthority(t)
+	outsider := start(t, following(first, append(stranger.Options(stranger.Issue("outsider")), "--tls-replication", "yes")...)...)
+	outsider.awaitPart("master_link_error", "certificate")
 }

@@ -202,3 +202,17 @@ func TestNewHistoryIDForcesAFullSync(t *testing.T) {
 	master.awaitCopy(replica)
 	master.expectSyncs(2, 0)
 }
+
+func TestReplicaAcknowledgesNothingMoreWhileItsDiskFails(t *testing.T) {
+	master, dir := start(t), t.TempDir()
+	disk := memfs.New(dir)
+	replica := startWith(t, servertest.Options{Files: disk}, following(master.Port, "--dir", dir, "--save", "3600 1")...)
+	master.awaitCopy(replica)
+	disk.SetRoom(0)
+	replica.Must("BGSAVE")
+	replica.await("rdb_last_bgsave_status", "err")
+	master.Must("SET", "k", "v")
+	master.Expect("WAIT 1 30", ":0")
+	replica.Must("CONFIG", "SET", "replica-ignore-disk-write-errors", "yes")
+	master.Expect("WAIT 1 0", ":1")
+}

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -47,7 +48,9 @@ func (d dataset) Stage(ctx context.Context, snapshot io.Reader) (replication.Sta
 	}
 	disk.needed = !inMemory
 	st := &staged{Replicator: d.Replicator, ctx: ctx, file: disk.file}
-	if err := st.read(io.TeeReader(source, &disk), dump.LoadOptions{VerifyOnly: !inMemory}); err != nil {
+	progress, end := d.Persistence.ShowLoading(0)
+	defer end()
+	if err := st.read(io.TeeReader(source, &disk), dump.LoadOptions{VerifyOnly: !inMemory, Progress: progress}); err != nil {
 		st.Discard()
 		return nil, err
 	}
@@ -109,6 +112,9 @@ func (st *staged) read(source io.Reader, options dump.LoadOptions) (err error) {
 func (st *staged) DB() int { return st.db }
 
 func (st *staged) Commit() error {
+	if st.stopping.committed || st.Engine.Loading {
+		return errors.New("the data cannot be replaced while it is being saved for a shutdown, or reloaded")
+	}
 	if err := st.Persistence.Libraries.Replace(st.loaded.Libraries); err != nil {
 		return fmt.Errorf("a function library in the master's snapshot does not load: %w", err)
 	}
@@ -137,6 +143,7 @@ func (st *staged) loadFromDisk() error {
 	st.hub.Log.Info("freeing the old data to load the master's snapshot, since memory cannot hold both")
 	st.Engine.FlushAll()
 	st.Engine.Loading = true
+	st.Persistence.Replaced()
 	st.hub.Unlock()
 	defer func() {
 		st.hub.Lock()
