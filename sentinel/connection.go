@@ -42,6 +42,7 @@ type connection struct {
 	*redis.Client
 	endpoint core.Endpoint
 	socket   net.Conn
+	stream   *stream
 	opened   time.Time
 	localIP  string
 	unwatch  func() bool
@@ -64,9 +65,9 @@ func (d *dialer) dial(ctx context.Context, e core.Endpoint, purpose string, dead
 	c.unwatch = context.AfterFunc(ctx, func() { socket.Close() })
 	c.setDeadline(deadline)
 
-	stream := &stream{Conn: socket, subscribe: e.Renames["subscribe"]}
+	c.stream = &stream{Conn: socket, subscribe: e.Renames["subscribe"], encrypted: current.TLSReplication}
 	if current.TLSReplication {
-		stream.Conn = tls.Client(socket, d.tls.Client())
+		c.stream.Conn = tls.Client(socket, d.tls.Client())
 	}
 	var taken atomic.Bool
 	c.Client = redis.NewClient(&redis.Options{
@@ -75,7 +76,7 @@ func (d *dialer) dial(ctx context.Context, e core.Endpoint, purpose string, dead
 			if taken.Swap(true) {
 				return nil, errConnectionLost
 			}
-			return stream, nil
+			return c.stream, nil
 		},
 		OnConnect: func(ctx context.Context, conn *redis.Conn) error { return d.introduce(ctx, c, conn, purpose) },
 		Protocol:  2, DisableIdentity: true,
@@ -139,10 +140,19 @@ type stream struct {
 	// the one command whose name the library spells itself.
 	subscribe string
 	guard     replyGuard
+	// pace, if set, is called before a read that would probably have to wait.
+	pace    func()
+	drained bool
+	// encrypted streams return a record at a time, so a short read shows nothing.
+	encrypted bool
 }
 
 func (s *stream) Read(p []byte) (int, error) {
+	if s.pace != nil && s.drained {
+		s.pace()
+	}
 	n, err := s.Conn.Read(p)
+	s.drained = n < len(p) && !s.encrypted
 	if bad := s.guard.check(p[:n]); bad != nil {
 		s.Close()
 		return 0, bad

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -33,12 +34,18 @@ type link struct {
 	queued chan struct{}
 	// reached cuts short the subscription's wait for a server to come back.
 	reached chan struct{}
+	// exchanged and toReplica pace the subscription; see awaitTurn.
+	exchanged chan struct{}
+	toReplica atomic.Bool
 
 	conn *connection // belongs to the goroutine in serve
 }
 
 func (s *sentinel) openLink(e core.Endpoint) *link {
-	l := &link{sentinel: s, endpoint: e, queued: make(chan struct{}, 1), reached: make(chan struct{}, 1)}
+	l := &link{
+		sentinel: s, endpoint: e,
+		queued: make(chan struct{}, 1), reached: make(chan struct{}, 1), exchanged: make(chan struct{}, 1),
+	}
 	l.ctx, l.close = context.WithCancel(s.ctx)
 	s.workers.Go(l.serve)
 	if e.Server {
@@ -92,7 +99,9 @@ func (l *link) serve() {
 		case <-l.queued:
 		}
 		if batch := l.take(); len(batch) > 0 {
+			l.toReplica.Store(batch[len(batch)-1].ToReplica)
 			l.report(l.exchange(batch)...)
+			signal(l.exchanged)
 		}
 	}
 }
@@ -179,6 +188,19 @@ func (l *link) listen() {
 	}
 }
 
+// awaitTurn has a replica's subscription read only after each probe, a few
+// hellos at a time. Most of an idle sentinel's system calls would otherwise go on
+// these copies of what its peers also tell it directly. A master's is read at
+// once, since that is how its death and its requests are noticed.
+func (l *link) awaitTurn() {
+	if l.toReplica.Load() {
+		select {
+		case <-l.exchanged:
+		case <-l.ctx.Done():
+		}
+	}
+}
+
 // subscribe relays messages until the connection fails.
 func (l *link) subscribe() (subscribed bool, err error) {
 	s, id := l.sentinel, l.endpoint.Link
@@ -200,6 +222,7 @@ func (l *link) subscribe() (subscribed bool, err error) {
 		switch received := received.(type) {
 		case *redis.Subscription:
 			subscribed = true
+			conn.stream.pace = l.awaitTurn
 			s.feed(func(m *core.Machine, now time.Time) { m.SubscriptionChanged(now, id, true, "") })
 		case *redis.Message:
 			s.feed(func(m *core.Machine, now time.Time) { m.Heard(now, id, received.Payload) })

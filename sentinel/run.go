@@ -6,6 +6,9 @@
 package sentinel
 
 import (
+	"os"
+	"runtime"
+
 	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/picket-ha/picket/internal/cmdline"
@@ -21,6 +24,11 @@ func Main(argv []string) int { return cmdline.Sentinel(Run, argv) }
 func Run(p *daemon.Process) error {
 	// go-redis would print a line for each connection that fails.
 	logging.Disable()
+	// The work is thousands of tiny steps under one lock. With more threads, much
+	// of the CPU time goes on waking them.
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(1)
+	}
 	s, err := start(p.Settings, p.Log, systemSurroundings())
 	if err != nil {
 		return err

@@ -76,6 +76,8 @@ type Request struct {
 	SentAt time.Time
 	// Timeout is how long to wait for the reply.
 	Timeout time.Duration
+	// ToReplica says that nothing urgent can come by the link's subscription.
+	ToReplica bool
 
 	Hello    Hello
 	Question Question

@@ -59,6 +59,7 @@ func (m *Machine) send(g *group, l *link, e *exchange, r Request) {
 		*e = exchange{on: l.id, sentAt: m.now}
 	}
 	r.Link, r.Group, r.SentAt, r.Timeout = l.id, g.name, m.now, g.DownAfter
+	r.ToReplica = l.server != nil && l.server != g.master
 	l.pending++
 	m.out.Requests = append(m.out.Requests, r)
 }

@@ -14,7 +14,7 @@ func (m *Machine) probe(g *group) {
 	period := max(min(m.timing.PingPeriod, g.DownAfter/2), shortestPingPeriod)
 	m.pingMaster(g)
 	for _, s := range g.replicas() {
-		m.pingEvery(g, s.link, period)
+		m.pingEvery(g, s.link, m.replicaPingPeriod(s, period))
 	}
 	for _, s := range g.servers {
 		if s.connected() {
@@ -25,6 +25,15 @@ func (m *Machine) probe(g *group) {
 		m.pingEvery(g, p.link, period)
 		m.greet(g, p.link, &p.helloProbe)
 	}
+}
+
+// replicaPingPeriod lets a working replica's PINGs ride with its hellos when
+// down-after is so long that the difference cannot matter.
+func (m *Machine) replicaPingPeriod(s *server, usual time.Duration) time.Duration {
+	if s.reachable() && s.group.DownAfter >= 10*m.timing.PublishPeriod {
+		return max(usual, m.timing.PublishPeriod)
+	}
+	return usual
 }
 
 func (m *Machine) pingMaster(g *group) {
