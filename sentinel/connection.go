@@ -41,8 +41,7 @@ type dialer struct {
 type connection struct {
 	*redis.Client
 	endpoint core.Endpoint
-	socket   net.Conn
-	stream   *stream
+	socket   *pacedSocket
 	opened   time.Time
 	localIP  string
 	unwatch  func() bool
@@ -60,14 +59,14 @@ func (d *dialer) dial(ctx context.Context, e core.Endpoint, purpose string, dead
 	if err != nil {
 		return nil, err
 	}
-	c := &connection{endpoint: e, socket: socket, opened: time.Now()}
+	c := &connection{endpoint: e, socket: &pacedSocket{Conn: socket}, opened: time.Now()}
 	c.localIP, _, _ = net.SplitHostPort(socket.LocalAddr().String())
 	c.unwatch = context.AfterFunc(ctx, func() { socket.Close() })
 	c.setDeadline(deadline)
 
-	c.stream = &stream{Conn: socket, subscribe: e.Renames["subscribe"], encrypted: current.TLSReplication}
+	stream := &stream{Conn: c.socket, subscribe: e.Renames["subscribe"]}
 	if current.TLSReplication {
-		c.stream.Conn = tls.Client(socket, d.tls.Client())
+		stream.Conn = tls.Client(c.socket, d.tls.Client())
 	}
 	var taken atomic.Bool
 	c.Client = redis.NewClient(&redis.Options{
@@ -76,7 +75,7 @@ func (d *dialer) dial(ctx context.Context, e core.Endpoint, purpose string, dead
 			if taken.Swap(true) {
 				return nil, errConnectionLost
 			}
-			return c.stream, nil
+			return stream, nil
 		},
 		OnConnect: func(ctx context.Context, conn *redis.Conn) error { return d.introduce(ctx, c, conn, purpose) },
 		Protocol:  2, DisableIdentity: true,
@@ -132,6 +131,23 @@ func (c *connection) close() {
 	c.Close()
 }
 
+// pacedSocket lets input build up between reads.
+type pacedSocket struct {
+	net.Conn
+	// pace, if set, is called before a read that would probably have to wait.
+	pace    func()
+	drained bool
+}
+
+func (s *pacedSocket) Read(p []byte) (int, error) {
+	if s.pace != nil && s.drained {
+		s.pace()
+	}
+	n, err := s.Conn.Read(p)
+	s.drained = n < len(p)
+	return n, err
+}
+
 // stream is the socket as go-redis sees it. Hiding its type spares a system call
 // before each command, by which the library would test it.
 type stream struct {
@@ -140,19 +156,10 @@ type stream struct {
 	// the one command whose name the library spells itself.
 	subscribe string
 	guard     replyGuard
-	// pace, if set, is called before a read that would probably have to wait.
-	pace    func()
-	drained bool
-	// encrypted streams return a record at a time, so a short read shows nothing.
-	encrypted bool
 }
 
 func (s *stream) Read(p []byte) (int, error) {
-	if s.pace != nil && s.drained {
-		s.pace()
-	}
 	n, err := s.Conn.Read(p)
-	s.drained = n < len(p) && !s.encrypted
 	if bad := s.guard.check(p[:n]); bad != nil {
 		s.Close()
 		return 0, bad

@@ -222,7 +222,7 @@ func (l *link) subscribe() (subscribed bool, err error) {
 		switch received := received.(type) {
 		case *redis.Subscription:
 			subscribed = true
-			conn.stream.pace = l.awaitTurn
+			conn.socket.pace = l.awaitTurn
 			s.feed(func(m *core.Machine, now time.Time) { m.SubscriptionChanged(now, id, true, "") })
 		case *redis.Message:
 			s.feed(func(m *core.Machine, now time.Time) { m.Heard(now, id, received.Payload) })
