@@ -20,13 +20,19 @@ import (
 	"github.com/picket-ha/picket/internal/testenv"
 )
 
-// supervisedRedis is three real Redis servers under Picket's sentinels. A crash
-// is noticed at once, while a busy machine has long before it looks like one.
-func supervisedRedis(t *testing.T) group.Options {
+// patientSentinels notice a crash at once, but give a busy machine long before
+// they take it for one.
+func patientSentinels(t *testing.T) group.Options {
 	return group.Options{
-		Servers: redisServer(t).Times(3), Sentinels: picketSentinel(t).Times(3),
+		Sentinels: picketSentinel(t).Times(3),
 		DownAfter: 5 * time.Second, RefusedAfter: 50 * time.Millisecond, FailoverTimeout: 20 * time.Second,
 	}
+}
+
+func supervisedRedis(t *testing.T) group.Options {
+	options := patientSentinels(t)
+	options.Servers = redisServer(t).Times(3)
+	return options
 }
 
 func (g *testGroup) awaitEventWith(mark int, channel, text string) remote.Event {
@@ -85,7 +91,7 @@ func TestSentinelsFailOverAFrozenMaster(t *testing.T) {
 // appendThroughout has one client for each server append numbers to a list, with
 // no regard for sentinels. The result stops them and returns the acknowledged ones.
 func (g *testGroup) appendThroughout(key string) (stop func() []string) {
-	var stopped atomic.Bool
+	var stopped, flowing atomic.Bool
 	var next atomic.Int64
 	var writers sync.WaitGroup
 	acknowledged := make([][]string, len(g.Servers))
@@ -97,6 +103,7 @@ func (g *testGroup) appendThroughout(key string) (stop func() []string) {
 				n := strconv.FormatInt(next.Add(1), 10)
 				if conn.Do(context.Background(), "RPUSH", key, n).Err() == nil {
 					acknowledged[i] = append(acknowledged[i], n)
+					flowing.Store(true)
 				} else {
 					time.Sleep(time.Millisecond)
 				}
@@ -109,6 +116,7 @@ func (g *testGroup) appendThroughout(key string) (stop func() []string) {
 		return slices.Concat(acknowledged...)
 	}
 	g.t.Cleanup(func() { stop() })
+	testenv.Eventually(g.t, "writes flow", flowing.Load)
 	return stop
 }
 
@@ -133,18 +141,21 @@ func testPlannedFailover(t *testing.T, g *testGroup, asked *group.Node) {
 		g.awaitEvent(mark, "+failover-end")
 		master = g.settle()
 	}
-	acknowledged := stop()
+	g.expectKept(master, "numbers", stop())
+	if more := g.fullSyncs() - syncs; more > 0 {
+		t.Errorf("%d full syncs", more)
+	}
+}
 
+func (g *testGroup) expectKept(master *group.Node, key string, acknowledged []string) {
+	g.t.Helper()
 	kept := map[string]bool{}
-	for _, n := range g.dial(master).Must("LRANGE", "numbers", "0", "-1").Strings() {
+	for _, n := range g.dial(master).Must("LRANGE", key, "0", "-1").Strings() {
 		kept[n] = true
 	}
 	lost := slices.DeleteFunc(slices.Clone(acknowledged), func(n string) bool { return kept[n] })
 	if len(acknowledged) == 0 || len(lost) > 0 {
-		t.Errorf("%d of %d acknowledged writes were lost", len(lost), len(acknowledged))
-	}
-	if more := g.fullSyncs() - syncs; more > 0 {
-		t.Errorf("%d full syncs", more)
+		g.t.Errorf("%d of %d acknowledged writes were lost", len(lost), len(acknowledged))
 	}
 }
 

@@ -223,6 +223,19 @@ func TestBusyScriptIsKilled(t *testing.T) {
 	}
 }
 
+func TestMasterThatLoadsForTooLongIsReplaced(t *testing.T) {
+	master, replica := startPair(t, "--enable-debug-command", "local", "--loading-process-events-interval-bytes", "1024")
+	c := wire.Dial(t, master.Addr)
+	c.Must("EVAL", "for i = 1, 20000 do redis.call('SET', i, i) end", "0")
+	n := startNode(t, monitorLine(master.Port, 1), "sentinel unwritable-after-milliseconds m 100")
+	n.awaitReplicas(1)
+	c.Must("SET", "last", "write")
+	c.Expect("WAIT 1 0", ":1")
+	c.Must("CONFIG", "SET", "key-load-delay", "10000")
+	c.Send("DEBUG", "RELOAD")
+	n.await(events.SwitchMaster, strconv.Itoa(replica.Port))
+}
+
 func TestManyGroupsFailOverAtOnce(t *testing.T) {
 	const groups = 4
 	var lines []string

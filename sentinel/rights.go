@@ -17,6 +17,8 @@ type right struct {
 	command []string
 }
 
+const killScript = "+script|kill"
+
 // neededRights leaves out +multi, which the test itself needs. The arguments are
 // harmless wherever the command allows that.
 func neededRights() []right {
@@ -29,7 +31,7 @@ func neededRights() []right {
 		{"+failover", []string{"FAILOVER", "TIMEOUT", "never"}},
 		{"+config|rewrite", []string{"CONFIG", "REWRITE"}},
 		{"+client|kill", []string{"CLIENT", "KILL", "TYPE", "nobody"}},
-		{"+script|kill", []string{"SCRIPT", "KILL"}},
+		{killScript, []string{"SCRIPT", "KILL"}},
 	}
 }
 
@@ -83,7 +85,8 @@ func missingRule(rule string, cmd *redis.Cmd) string {
 		return "&" + core.HelloChannel
 	case strings.HasPrefix(text, "NOPERM"):
 		return rule
-	case strings.HasPrefix(text, "ERR unknown"):
+	case strings.HasPrefix(text, "ERR unknown") && rule != killScript:
+		// A failover can do without SCRIPT, which servers often have removed.
 		return rule + "(renamed)"
 	}
 	return ""

@@ -53,11 +53,15 @@ func (m *Machine) masterFailed(g *group) bool {
 	s := g.master
 	// Once it is down, only a good reply brings it back, not an open port.
 	stillSilent := s.down() && s.aliveAt.Before(s.downSince) && !s.unansweredSince.IsZero()
-	return stillSilent || m.silent(g, s.link) || g.refusing() || s.foreign != "" || m.abdicated(g) ||
-		g.RebootDownAfter > 0 && m.elapsed(s.rebootedAt, g.RebootDownAfter) ||
-		m.unwritable(g) && slices.ContainsFunc(g.replicas(), func(r *server) bool {
-			return m.objection(r, byFailure) == ""
-		})
+	switch {
+	case stillSilent, m.silent(g, s.link), g.refusing():
+		return true
+	case s.pingError == errBehind, s.foreign != "", m.abdicated(g):
+		return true
+	case g.RebootDownAfter > 0 && m.elapsed(s.rebootedAt, g.RebootDownAfter):
+		return true
+	}
+	return m.unwritable(g) && slices.ContainsFunc(g.replicas(), func(r *server) bool { return m.objection(r, byFailure) == "" })
 }
 
 func (g *group) refusing() bool {

@@ -193,6 +193,9 @@ const (
 	errMasterDown = "MASTERDOWN"
 	errDiskFault  = "MISCONF"
 	errBusy       = "BUSY"
+	// errBehind comes from a Picket master that restarted with less data than a
+	// replica has. It will not recover by itself.
+	errBehind = "BEHIND"
 )
 
 // SubscriptionChanged reports that the subscription to a server's hello channel

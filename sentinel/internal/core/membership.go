@@ -74,7 +74,9 @@ func (m *Machine) checkMembership(s *server) {
 	case was != "" && s.foreign == "":
 		m.emitServer(events.ForeignOver, s, "")
 	}
-	leads := s == g.master && s.info.Role == events.Master
+	// A master that is loading, or knows that it is behind, has a history that
+	// says nothing about the group's.
+	leads := s == g.master && s.info.Role == events.Master && !s.info.Loading && s.pingError != errBehind
 	if s.member() && (leads || s.info.LinkUp && m.followsMaster(s) && g.master.foreign == "") {
 		g.lineage.extend(s.info)
 	}

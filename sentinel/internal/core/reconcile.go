@@ -63,9 +63,14 @@ func (m *Machine) correctionTime(s *server) time.Time {
 		wait = g.FailoverTimeout
 	case s.info.Role == events.Replica:
 		wait = min(wait, g.FailoverTimeout)
-	case s.deposed && s.member() && m.configConfirmed(g):
+	case !s.deposed || !m.configConfirmed(g):
+	case s.member():
 		// Every write that a former master takes is lost.
 		wait = 0
+	default:
+		// It came back without its data, or it is another group's. If so, one
+		// round of hellos will show that.
+		wait = m.timing.PublishPeriod * 5 / 4
 	}
 	if g.roundOpen() {
 		since = latest(since, g.round.since)

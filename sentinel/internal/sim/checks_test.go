@@ -121,8 +121,8 @@ func (w *world) checkMandate(s *sentinel) {
 			votes++
 		}
 	}
-	if electorate := len(s.disk.Groups[0].Peers) + 1; !c.forced && 2*votes <= electorate {
-		w.fail(errMinority, "%s acted on %d votes of %d in epoch %d", s.addr, votes, electorate, c.epoch)
+	if !c.forced && 2*votes <= w.electorate {
+		w.fail(errMinority, "%s acted on %d votes of %d in epoch %d", s.addr, votes, w.electorate, c.epoch)
 	}
 }
 

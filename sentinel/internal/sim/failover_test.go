@@ -209,6 +209,15 @@ func TestFormerMasterIsDemotedAsSoonAsItReturns(t *testing.T) {
 	})
 }
 
+func TestFormerMasterThatReturnsEmptyIsDemotedAfterARoundOfHellos(t *testing.T) {
+	s := tell(t, standard(1))
+	s.first.kill()
+	s.replaced(s.first, 2*time.Second)
+	s.first.wipe()
+	s.first.start()
+	s.within(3500*time.Millisecond, "it followed", s.converged)
+}
+
 func TestReplicasMoveParallelSyncsAtATime(t *testing.T) {
 	l := standard(1)
 	l.servers, l.settings.ParallelSyncs, l.settings.FailoverTimeout = 7, 2, 30*time.Second

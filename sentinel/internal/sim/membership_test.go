@@ -106,6 +106,31 @@ func TestServerOfAnotherGroupAtAReusedAddress(t *testing.T) {
 	}
 }
 
+func TestMasterOfAnotherGroupAtTheMastersAddress(t *testing.T) {
+	for name, failedOver := range map[string]bool{"before the failover": false, "after it": true} {
+		t.Run(name, func(t *testing.T) {
+			s := tell(t, standard(1))
+			s.first.kill()
+			if failedOver {
+				s.within(3*time.Second, "the group recovered", s.converged)
+				s.addSentinel(s.first.addr, standard(1).settings).start()
+			} else {
+				// Its password keeps our replicas out.
+				s.cut[[2]string{s.a.addr.Host, s.first.addr.Host}], s.cut[[2]string{s.b.addr.Host, s.first.addr.Host}] = true, true
+				s.addServer(s.first.addr).cannotSync = true
+			}
+			s.first.wipe()
+			s.first.hasKeys = true
+			s.first.start()
+			s.run(time.Minute)
+			s.saw(events.Foreign, "10.0.0.1")
+			if s.sentinels[0].master() == s.first || s.first.received[core.Follow] > 0 {
+				t.Error("it was taken for one of the group")
+			}
+		})
+	}
+}
+
 func TestSentinelOfAnotherGroupAtAReusedAddress(t *testing.T) {
 	s := tell(t, standard(1))
 	_, stranger := s.neighbours()

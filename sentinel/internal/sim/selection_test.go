@@ -80,6 +80,17 @@ func TestReplicaWithSavedHistoryIsPromotedAfterAColdStart(t *testing.T) {
 	s.expectMaster(s.replaced(s.first, 2*time.Second), s.b)
 }
 
+func TestMasterThatRestartsBehindIsReplacedAtOnce(t *testing.T) {
+	s := tell(t, standard(1))
+	s.powerCut(func() {
+		s.first.wipe()
+		s.first.refuses[core.Ping] = "BEHIND its replicas"
+		s.a.cannotSync, s.b.cannotSync = true, true
+		s.first.start()
+	})
+	s.replaced(s.first, downAfter/4)
+}
+
 func TestSentinelsThatStartLongAfterTheFailureStillAct(t *testing.T) {
 	s := tell(t, standard(1))
 	s.eachSentinel((*sentinel).stop)

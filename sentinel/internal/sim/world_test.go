@@ -26,11 +26,12 @@ type world struct {
 	agenda agenda
 	serial int
 
-	servers   []*server
-	sentinels []*sentinel
-	dns       map[string]string
-	dnsDelay  time.Duration
-	dnsFails  bool
+	servers    []*server
+	sentinels  []*sentinel
+	electorate int // how many sentinels the group began with
+	dns        map[string]string
+	dnsDelay   time.Duration
+	dnsFails   bool
 
 	// cut holds the directions in which nothing passes.
 	cut      map[[2]string]bool
@@ -69,7 +70,7 @@ type layout struct {
 func newWorld(l layout) *world {
 	w := &world{
 		random: rand.New(rand.NewPCG(l.seed, 0)), start: time.Unix(1e9, 0),
-		cut: map[[2]string]bool{}, dns: map[string]string{}, ledger: newLedger(),
+		cut: map[[2]string]bool{}, dns: map[string]string{}, ledger: newLedger(), electorate: l.sentinels,
 		latency: 100 * time.Microsecond, jitter: 400 * time.Microsecond, diskTime: 4 * time.Millisecond,
 	}
 	master := w.addServer(core.Addr{})
