@@ -10,6 +10,12 @@ import (
 	"strings"
 )
 
+// Race reports whether the running test has the race detector.
+func Race() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
 // Build compiles cmd/NAME into dir as picket-NAME, with the race detector if
 // the running test has it, and returns the program's path.
 func Build(name, dir string) (string, error) {
@@ -19,7 +25,7 @@ func Build(name, dir string) (string, error) {
 	}
 	path := filepath.Join(dir, "picket-"+name)
 	args := []string{"build", "-buildvcs=false", "-o", path}
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if Race() {
 		args = append(args, "-race")
 	}
 	if output, err := exec.Command("go", append(args, filepath.Join(root, "cmd", name))...).CombinedOutput(); err != nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/picket-ha/picket/internal/testenv"
 )
 
-var plant = flag.Bool("plant", os.Getenv("CI") == "true", "compile the core with each planted bug, and simulate it")
+var plant = flag.Bool("plant", thorough(), "compile the core with each planted bug, and simulate it")
 
 // bug is a change to the real source, and the property that it should break.
 type bug struct {

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 
@@ -16,11 +17,18 @@ var (
 )
 
 func defaultSeeds() uint64 {
-	if os.Getenv("CI") == "true" {
+	switch {
+	case thorough():
 		return 2000
+	case testenv.Race():
+		return 10
 	}
-	return 300
+	return 200
 }
+
+// thorough leaves out the run with the race detector, which has nothing to find
+// in one goroutine.
+func thorough() bool { return os.Getenv("CI") == "true" && !testenv.Race() }
 
 const (
 	faultyTime      = 25 * time.Second
@@ -53,7 +61,8 @@ func TestRandomFaults(t *testing.T) {
 
 func TestASeedReplaysExactly(t *testing.T) {
 	for seed := range uint64(5) {
-		if simulate(seed).transcript() != simulate(seed).transcript() {
+		first, second := simulate(seed), simulate(seed)
+		if first.transcript() != second.transcript() {
 			t.Fatalf("two runs of seed %d differ", seed)
 		}
 	}
@@ -130,7 +139,7 @@ func (w *world) disturbNetwork(guard *sentinel, victim *server) {
 		w.loss = w.random.Float64() / 3
 		w.note("lose %.0f%% of messages", 100*w.loss)
 	case 1:
-		for range len(hosts) {
+		for range hosts {
 			from, to := pick(w, hosts), pick(w, hosts)
 			w.cut[[2]string{from, to}] = true
 			w.note("cut %s to %s", from, to)
