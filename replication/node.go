@@ -102,7 +102,7 @@ func (n *Node) Start(origin Origin, master *Address) {
 	n.host.Changed()
 }
 
-// Close, called without the lock, ends every link and waits for the node's goroutines.
+// Close ends every link and waits for the node's goroutines. Call it without the lock.
 func (n *Node) Close() {
 	n.locked(func() {
 		n.cancel()

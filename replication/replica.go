@@ -112,8 +112,8 @@ func (r *Replica) Backlog() int64 {
 	return r.node.history.Offset - r.cursor.Offset()
 }
 
-// Serve, called without the lock, answers the sync request on conn and feeds
-// the replica until the link ends. It closes conn.
+// Serve answers the sync request on conn, feeds the replica until the link
+// ends, and closes conn. Call it without the lock.
 func (r *Replica) Serve(conn net.Conn) {
 	end := func(err error) { r.node.locked(func() { r.Drop(err.Error()) }) }
 	context.AfterFunc(r.ctx, func() { abort(conn) })

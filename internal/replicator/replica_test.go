@@ -216,3 +216,21 @@ func TestReplicaAcknowledgesNothingMoreWhileItsDiskFails(t *testing.T) {
 	replica.Must("CONFIG", "SET", "replica-ignore-disk-write-errors", "yes")
 	master.Expect("WAIT 1 0", ":1")
 }
+
+func TestWritableReplicaExpiresOnlyItsOwnKeys(t *testing.T) {
+	master, now := start(t), clock.NewManual(time.Now())
+	replica := startWith(t, servertest.Options{Clock: now}, following(master.Port, "--replica-read-only", "no")...)
+	master.awaitCopy(replica)
+	master.Must("SET", "streamed", "1", "EX", "600")
+	master.Must("SET", "overwritten", "1")
+	master.Expect("WAIT 1 0", ":1")
+	replica.Must("SET", "local", "1", "EX", "600")
+	replica.Must("SET", "overwritten", "2", "EX", "600")
+	master.Must("SET", "overwritten", "3", "EX", "600")
+	master.Expect("WAIT 1 0", ":1")
+
+	now.Advance(time.Hour)
+	replica.await("expired_keys", "1")
+	replica.Expect("DBSIZE", ":2")
+	replica.expectInfo("slave_expires_tracked_keys", "0")
+}

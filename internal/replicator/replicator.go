@@ -94,12 +94,13 @@ func New(options Options) (*Replicator, error) {
 		return nil
 	}, nodeDirectives()...)
 	r.Persistence.Describe(r.describe)
+	r.Engine.ExpireLocalWrites()
 	r.watchForSentinels()
 	r.reportInfo()
 	return r, nil
 }
 
-// Start, called without the lock once the data is loaded, takes up the configured role.
+// Start takes up the configured role. Call it without the lock, once the data is loaded.
 func (r *Replicator) Start(context.Context) error {
 	origin := r.recall()
 	r.hub.Do(func() {
@@ -114,7 +115,7 @@ func (r *Replicator) Start(context.Context) error {
 	return nil
 }
 
-// Close, called without the lock, ends all replication.
+// Close ends all replication. Call it without the lock.
 func (r *Replicator) Close() {
 	r.node.Close()
 	r.hub.Do(func() { r.supervision.closed = true })

@@ -29,8 +29,8 @@ type stopping struct {
 	committed bool
 }
 
-// PrepareToStop, called without the lock, hands a supervised master's role to a
-// replica. Failing that, it pauses writes until the replicas have them all.
+// PrepareToStop hands a supervised master's role to a replica. Failing that, it
+// pauses writes until the replicas have them all. Call it without the lock.
 func (r *Replicator) PrepareToStop(ctx context.Context) {
 	// Some of the time is kept for catching up, in case the sentinels never act.
 	deadline, _ := ctx.Deadline()
@@ -42,8 +42,8 @@ func (r *Replicator) PrepareToStop(ctx context.Context) {
 	}
 }
 
-// Stop, called without the lock while all clients are paused, keeps the stream
-// where it is, so that what is saved next is its very end.
+// Stop keeps the stream where it is, so that what is saved next is its very
+// end. Call it without the lock, while all clients are paused.
 func (r *Replicator) Stop() { r.hub.Do(func() { r.stopping.committed = true }) }
 
 // handOver keeps serving while it waits, and reports whether another server has the role.
