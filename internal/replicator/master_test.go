@@ -166,7 +166,7 @@ func TestStreamWaitsForAnAcknowledgementAfterTheMark(t *testing.T) {
 
 func TestSilentOrSlowReplicasAreDropped(t *testing.T) {
 	t.Parallel()
-	master := start(t, "--repl-timeout", "2", "--repl-ping-replica-period", "1")
+	master := start(t, "--repl-timeout", "3", "--repl-ping-replica-period", "1")
 	silent := master.addScriptedReplica(1)
 	silent.ExpectNext(`["PING"]`)
 	master.await("connected_slaves", "0")

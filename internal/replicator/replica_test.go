@@ -18,13 +18,13 @@ import (
 // syncedWithScript returns a replica at offset 1000 that holds the key "old".
 func syncedWithScript(t *testing.T, args ...string) (scriptedMaster, *wire.Client, node) {
 	t.Helper()
-	master := startScriptedMaster(t)
+	master, snapshot := startScriptedMaster(t), snapshotOf(t, "SET old data")
 	replica := start(t, following(master.port, args...)...)
 	link, psync := master.accept()
 	if psync != "PSYNC ? -1" {
 		t.Errorf("a new replica sent %s", psync)
 	}
-	link.SendRaw(fullSync(snapshotOf(t, "SET old data")))
+	link.SendRaw(fullSync(snapshot))
 	replica.await("master_link_status", "up")
 	return master, link, replica
 }
