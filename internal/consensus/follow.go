@@ -1,0 +1,164 @@
+package consensus
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/quorum"
+)
+
+var errNotOnRecord = errors.New("the quorum state file has yet to be written")
+
+// link is the order to sync from one member, under one term.
+type link struct {
+	source string
+	term   int64
+	// fetch is set if the source is no master, but has data that a bid needs.
+	fetch bool
+	// attached is set once the source has taken the ticket. The member has
+	// caught up when it reaches goal.
+	attached bool
+	goal     quorum.Position
+	heardAt  time.Duration
+}
+
+// endedBy reports whether the source, by its own word, no longer has what the link is for.
+func (l *link) endedBy(source Report) bool {
+	if l.fetch {
+		return source.Promised > l.term
+	}
+	return source.Blank || source.Promised > l.term || source.Promised == l.term && !source.campaigns()
+}
+
+func (m *Member) followMaster(master Report) {
+	if l := m.link; l != nil && !l.fetch && l.term == master.Promised {
+		return
+	}
+	if m.blank && slices.Contains(master.Members, m.config.Self) && m.newcomerAt.Term != master.Promised {
+		return
+	}
+	ordered := m.bid
+	m.promise(master.Promised)
+	if ordered != nil && ordered.ordered && ordered.term == 0 {
+		m.bid = ordered
+	}
+	m.joinGroup(master.Group)
+	m.link = &link{source: master.From, term: master.Promised}
+	m.host.Follow(master.From)
+	m.log.Info("following the winner of a term", "master", master.From, "term", master.Promised)
+}
+
+// unlink gives up a source that has nothing more to give.
+func (m *Member) unlink() {
+	if m.link.fetch {
+		m.giveUp(fmt.Errorf("%s, which has the newest data, has promised a later term", m.link.source))
+		return
+	}
+	polling := m.bid
+	m.fence()
+	m.bid = polling
+}
+
+// Ticket returns what to show the source on each new connection.
+func (m *Member) Ticket() (Ticket, error) {
+	l := m.link
+	// Data that arrived now could pass a floor that no longer means anything.
+	if l == nil || !m.floorHolds(m.file.saved) {
+		return Ticket{}, errNotOnRecord
+	}
+	l.attached = false
+	ticket := Ticket{From: m.config.Self, Group: m.state.Group, Term: l.term, Uncounted: m.blank && m.newcomerAt.Term != l.term}
+	if l.fetch {
+		ticket.Fetch = new(l.goal)
+	}
+	return ticket, nil
+}
+
+// Admit is the source's side. The link lasts until the next Idle, Follow or
+// Lead. Its acknowledgements go to Acknowledged.
+func (m *Member) Admit(ticket Ticket) error {
+	switch {
+	case m.frozen():
+		return ErrBusy
+	case m.foreign(ticket.Group):
+		return errors.New("this server belongs to another group")
+	case ticket.Term != m.state.Promised:
+		return fmt.Errorf("this member has promised term %d, not %d", m.state.Promised, ticket.Term)
+	case ticket.Fetch != nil && (m.reign != nil || m.link != nil || *ticket.Fetch != m.Position()):
+		return errors.New("this member's data has moved since it promised")
+	case ticket.Fetch != nil:
+		return nil
+	case m.reign == nil:
+		return errors.New("this member is not the master")
+	case ticket.Uncounted && m.Lists(ticket.From):
+		return errors.New("a member without a state file must first hear from every other")
+	case len(m.reign.followers) >= maxFollowers && m.reign.followers[ticket.From] == nil && !m.Lists(ticket.From):
+		return fmt.Errorf("more than %d servers have asked to join in this term", maxFollowers)
+	}
+	m.reign.attach(ticket.From, m.host.Offset())
+	return nil
+}
+
+// Attached says that the data now continues the source's, which stood at offset
+// at some time after Ticket.
+func (m *Member) Attached(offset int64) {
+	l := m.link
+	if l.attached = true; !l.fetch {
+		l.goal, m.failure = quorum.Position{Term: l.term, Offset: offset}, ""
+	}
+	if m.blank && m.newcomerAt.Term != l.term {
+		m.newcomerAt = l.goal
+	}
+	m.Applied()
+}
+
+// Marked says that the data has passed a mark. Applied or Attached must follow.
+func (m *Member) Marked(mark Mark) {
+	m.mark = mark
+	m.joinGroup(mark.Group)
+	m.state.Latest = newerMark(m.state.Latest, mark)
+	m.state.Promised = max(m.state.Promised, mark.Term)
+}
+
+// Replaced says that a snapshot, with that mark, has taken the data's place.
+func (m *Member) Replaced(mark Mark) {
+	m.synced = synced{}
+	m.Marked(mark)
+}
+
+// Lost says that the data is gone, since a snapshot failed to load in its place.
+func (m *Member) Lost() {
+	m.Replaced(Mark{})
+	m.intact, m.outdated = false, true
+	m.eraseFloor()
+	if m.bid != nil {
+		m.giveUp(errors.New("the fetched data did not load"))
+	}
+	m.save()
+}
+
+// Applied says that a batch of the source's stream is in the data.
+func (m *Member) Applied() {
+	l := m.link
+	l.heardAt = m.now
+	// A master adds a newcomer only after a majority has confirmed its term, so
+	// no earlier life of this one can have counted in a later term.
+	if m.blank && m.mark.Term == m.newcomerAt.Term && m.mark.Offset >= m.newcomerAt.Offset && m.Lists(m.config.Self) {
+		m.blank = false
+	}
+	switch caughtUp := m.Position().Compare(l.goal) >= 0; {
+	case !caughtUp:
+	case l.fetch:
+		m.link = nil
+		m.host.Idle()
+		m.bid.fetched, m.bid.deadline = l.source, m.now+m.config.Timeout
+		m.advanceBid()
+	default:
+		if m.outdated = false; !m.blank {
+			m.becomeIntact()
+		}
+	}
+	m.save()
+}

@@ -1,0 +1,195 @@
+package consensus
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/quorum"
+)
+
+// MaxMembers bounds a list.
+const MaxMembers = 9
+
+// maxFollowers bounds the servers that a master keeps track of, newcomers included.
+const maxFollowers = 64
+
+// reign is one term as master.
+type reign struct {
+	followers map[string]*follower
+	// markerAt is where the term's marker starts.
+	markerAt int64
+	// released is the offset that a majority has. It moved last at movedAt.
+	released int64
+	movedAt  time.Duration
+	// awaited is the highest offset that a reply is held for.
+	awaited int64
+	// lost is set while no majority answers.
+	lost bool
+}
+
+// follower is a server that has shown a ticket for this term.
+type follower struct {
+	attachedAt int64
+	acked      int64
+	heardAt    time.Duration
+}
+
+func (r *reign) attach(address string, offset int64) {
+	if r.followers[address] == nil {
+		r.followers[address] = new(follower)
+	}
+	r.followers[address].attachedAt = offset
+}
+
+// lead begins the promised term.
+func (m *Member) lead(members []string, lossTerm int64) {
+	m.bid, m.failure, m.outdated = nil, "", false
+	m.reign = &reign{followers: map[string]*follower{}, markerAt: m.host.Offset(), movedAt: m.now}
+	m.host.Lead()
+	m.appendMark(members, lossTerm)
+	m.becomeIntact()
+	m.log.Info("won the term, and is the master", "term", m.mark.Term)
+	m.greetAll()
+}
+
+func (m *Member) appendMark(members []string, lossTerm int64) {
+	at := quorum.Position{Term: m.state.Promised, Offset: m.host.Offset()}
+	m.Marked(Mark{Group: m.state.Group, Position: at, Members: members, LossTerm: lossTerm})
+	m.host.Append(m.mark)
+}
+
+// Leads reports whether the member is the master.
+func (m *Member) Leads() bool { return m.reign != nil }
+
+// MajorityLost reports whether it is a master that must run no data command.
+func (m *Member) MajorityLost() bool { return m.reign != nil && m.reign.lost }
+
+// Hold returns the offset for which a master must hold the output of a command
+// that has just run. One that appended nothing waits for whatever is appended
+// next: a majority that takes it had chosen no other master when the command ran.
+func (m *Member) Hold(appended bool) int64 {
+	offset := m.host.Offset()
+	if !appended {
+		offset++
+	}
+	m.reign.awaited = max(m.reign.awaited, offset)
+	return offset
+}
+
+// EndBatch follows a master's batch of commands. All its reads share one barrier.
+func (m *Member) EndBatch() {
+	if m.reign.awaited > m.host.Offset() {
+		m.host.Barrier()
+	}
+	if len(m.mark.Members) == 1 {
+		m.release()
+	}
+}
+
+// Acknowledged takes an offset from a link that Admit has let in.
+func (m *Member) Acknowledged(address string, offset int64) {
+	if m.reign == nil {
+		return
+	}
+	if f := m.reign.followers[address]; f != nil && offset > f.acked {
+		f.acked, f.heardAt = offset, m.now
+		m.release()
+	}
+}
+
+func (m *Member) release() {
+	r, own := m.reign, m.Acknowledgeable()
+	offsets := make([]int64, 0, MaxMembers)
+	for _, address := range m.mark.Members {
+		if address == m.config.Self {
+			offsets = append(offsets, own)
+		} else if f := r.followers[address]; f != nil {
+			offsets = append(offsets, f.acked)
+		} else {
+			offsets = append(offsets, 0)
+		}
+	}
+	// What a majority has from an earlier term can still be overruled, until it has the marker too.
+	reached := min(own, quorum.MajorityOffset(offsets))
+	if reached <= max(r.markerAt, r.released) {
+		return
+	}
+	if r.lost {
+		m.log.Warn("a majority of the members answers again")
+	}
+	r.released, r.movedAt, r.lost = reached, m.now, false
+	m.host.Release(reached)
+}
+
+// watchMajority keeps something on its way to the followers, so that their
+// absence shows even when no client is there.
+func (m *Member) watchMajority() {
+	r := m.reign
+	m.release()
+	switch still := m.now - r.movedAt; {
+	case r.released == m.host.Offset() && still >= m.beat():
+		r.movedAt = m.now
+		m.host.Barrier()
+	case still >= m.config.Timeout && !r.lost:
+		r.lost = true
+		m.host.CloseClients()
+		m.log.Error("no majority of the members has answered for quorum-timeout: refusing data commands until one does")
+	}
+}
+
+// HandOver makes a master step down and tell a member to take over. Unless
+// forced, it does so only with no reply held, and reports whether it has.
+func (m *Member) HandOver(heir string, force bool) bool {
+	if m.reign == nil || m.frozen() || !force && m.reign.released < m.reign.awaited {
+		return false
+	}
+	m.fence()
+	m.standAt += m.beat()
+	m.host.Send(heir, Request{Purpose: Succeed, Report: m.report()})
+	return true
+}
+
+// ChangeMembers adds one member to a master's list, or removes one. The list must be sorted.
+func (m *Member) ChangeMembers(members []string) error {
+	if err := m.checkChange(members); err != nil {
+		return err
+	}
+	m.appendMark(members, m.mark.LossTerm)
+	m.log.Warn("changed the members", "members", members)
+	m.save()
+	return nil
+}
+
+func (m *Member) checkChange(members []string) error {
+	r := m.reign
+	added := slices.DeleteFunc(slices.Clone(members), m.Lists)
+	removed := len(m.Members()) + len(added) - len(members)
+	switch {
+	case r == nil || m.frozen():
+		return errors.New("only the master can change the members")
+	case len(added)+removed != 1:
+		return errors.New("members must be added or removed one at a time")
+	case !slices.Contains(members, m.config.Self):
+		return errors.New("the master cannot remove itself; hand over with FAILOVER first")
+	case r.released <= m.mark.Offset:
+		return errors.New("a majority has yet to take the last change or the start of this term; try again")
+	}
+	for _, address := range added {
+		if f := r.followers[address]; !m.inReach(address) || f.acked < f.attachedAt || r.released <= f.attachedAt {
+			return fmt.Errorf("%s has not caught up; start it with the new quorum-members, and try again", address)
+		}
+	}
+	if reached := len(slices.DeleteFunc(slices.Clone(members), m.outOfReach)); reached < quorum.Majority(len(members)) {
+		return fmt.Errorf("only %d of the %d new members can be reached, which is no majority", reached, len(members))
+	}
+	return nil
+}
+
+func (m *Member) inReach(address string) bool {
+	f := m.reign.followers[address]
+	return address == m.config.Self || f != nil && f.acked > 0 && m.recent(f.heardAt)
+}
+
+func (m *Member) outOfReach(address string) bool { return !m.inReach(address) }

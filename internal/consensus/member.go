@@ -1,0 +1,225 @@
+package consensus
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/picket-ha/picket/quorum"
+)
+
+const (
+	// hurry is the time between hellos while the member has no master.
+	hurry = 50 * time.Millisecond
+	// longestBeat bounds the time between hellos, and between an idle master's barriers.
+	longestBeat = 250 * time.Millisecond
+	// A member that finds nobody leading stands after standDelay, plus up to standJitter.
+	standDelay  = 100 * time.Millisecond
+	standJitter = 200 * time.Millisecond
+)
+
+// ErrBusy refuses a request that the member cannot take up at present.
+var ErrBusy = errors.New("this member is loading data or shutting down")
+
+// Member is one server's part in a group.
+type Member struct {
+	host   Host
+	config Config
+	log    hclog.Logger
+	now    time.Duration
+
+	state State
+	file  stateFile
+	// blank is set while it does not know what it may have promised.
+	blank bool
+	// newcomerAt is where a master stood that took it on, blank, as no member.
+	newcomerAt quorum.Position
+
+	mark   Mark
+	synced synced
+	// intact is set while it holds all that it ever acknowledged, as it has from intactAt on.
+	intact   bool
+	intactAt quorum.Position
+	// outdated is set from a start or the end of a reign until it has caught up.
+	outdated bool
+	stopped  bool
+
+	// A master has a reign and nothing else. A bid that polls may go with a link
+	// to a master, and one that fetches has a link to the source.
+	reign *reign
+	link  *link
+	bid   *bid
+	// standAt is when a member with none of the three will stand.
+	standAt time.Duration
+	failure string
+
+	peers   map[string]*peer
+	round   int64
+	helloAt time.Duration
+}
+
+// New returns a member that neither leads nor follows, whatever it did before.
+// The host must be idle. It is first used by the first Tick.
+func New(host Host, config Config, origin Origin, log hclog.Logger) *Member {
+	m := &Member{
+		host: host, config: config, log: log, peers: map[string]*peer{},
+		blank: origin.State == nil, intact: origin.Intact(), outdated: true,
+		standAt: standDelay + host.Jitter(standJitter),
+	}
+	if !m.blank {
+		m.state = *origin.State
+		m.file = stateFile{exists: true, saved: m.state}
+	}
+	// Data from before the group was formed anew has no standing in it.
+	if !m.foreign(origin.Mark.Group) {
+		m.Marked(origin.Mark)
+	}
+	m.intactAt = m.state.Floor
+	if !m.intact || m.state.Clean || !config.SyncsFirst {
+		m.eraseFloor()
+	}
+	return m
+}
+
+// Configure changes the settings that can change.
+func (m *Member) Configure(timeout time.Duration, neverStands, syncsFirst bool) {
+	if syncsFirst != m.config.SyncsFirst && !m.stopped {
+		m.synced = synced{}
+		m.eraseFloor()
+	}
+	m.config.Timeout, m.config.NeverStands, m.config.SyncsFirst = timeout, neverStands, syncsFirst
+	m.save()
+}
+
+// Tick says that time has passed.
+func (m *Member) Tick(elapsed time.Duration) {
+	if m.frozen() {
+		return
+	}
+	m.now += elapsed
+	m.leaveBlank()
+	switch {
+	case m.reign != nil:
+		m.watchMajority()
+	case m.bid != nil:
+		m.watchBid()
+	case m.link == nil && m.now >= m.standAt && m.standsUnasked():
+		m.stand(false)
+	}
+	if m.now >= m.helloAt {
+		m.greetAll()
+	}
+	m.raiseFloor()
+	m.save()
+}
+
+// frozen is true while the position does not describe the data, or must not move.
+func (m *Member) frozen() bool { return m.stopped || m.host.Swapping() }
+
+func (m *Member) beat() time.Duration { return min(m.config.Timeout/4, longestBeat) }
+
+// Mark returns the last mark in the data.
+func (m *Member) Mark() Mark { return m.mark }
+
+// Position returns how far the data has come.
+func (m *Member) Position() quorum.Position {
+	return quorum.Position{Term: m.mark.Term, Offset: m.host.Offset()}
+}
+
+// Members returns the list in force, which must not be changed.
+func (m *Member) Members() []string {
+	switch {
+	case m.mark.Term > 0:
+		return m.mark.Members
+	case m.state.Latest.Term > 0:
+		return m.state.Latest.Members
+	}
+	return m.config.Members
+}
+
+// Lists reports whether an address is a member's.
+func (m *Member) Lists(address string) bool { return slices.Contains(m.Members(), address) }
+
+// Intact reports whether the member holds all that it ever acknowledged.
+func (m *Member) Intact() bool { return m.intact }
+
+// Outdated reports whether the member has yet to catch up since it started or
+// led. Clients may still take it for the master, so it must serve no reads.
+func (m *Member) Outdated() bool { return m.outdated }
+
+func (m *Member) becomeIntact() {
+	if !m.intact {
+		m.intact, m.intactAt = true, m.Position()
+		m.log.Info("this member is intact", "term", m.mark.Term)
+	}
+}
+
+func (m *Member) foreign(group string) bool {
+	return group != "" && m.state.Group != "" && group != m.state.Group
+}
+
+func (m *Member) joinGroup(group string) { m.state.Group = cmp.Or(m.state.Group, group) }
+
+// fence stops following, acknowledging, standing and leading. From then on the
+// position stays as it is, until the member syncs under a term it has promised.
+func (m *Member) fence() {
+	if m.reign != nil {
+		m.host.CloseClients()
+		m.outdated = true
+		m.log.Warn("no longer the master", "term", m.mark.Term)
+	}
+	m.reign, m.link, m.bid = nil, nil, nil
+	m.host.Idle()
+	m.standLater()
+}
+
+func (m *Member) standLater() { m.standAt = m.now + standDelay + m.host.Jitter(standJitter) }
+
+// promise agrees to a term above the promised one.
+func (m *Member) promise(term int64) {
+	m.fence()
+	m.state.Promised = term
+}
+
+func (m *Member) role() Role {
+	switch {
+	case m.reign != nil:
+		return Master
+	case m.bid == nil:
+		return Follower
+	case m.bid.term == 0:
+		return Polling
+	case m.link == nil:
+		return Candidate
+	}
+	return Fetching
+}
+
+func (m *Member) report() Report {
+	l := m.link
+	return Report{
+		From: m.config.Self, Group: m.state.Group, Role: m.role(), Promised: m.state.Promised,
+		Blank: m.blank, Intact: m.intact, Linked: l != nil && l.attached && m.recent(l.heardAt),
+		Position: m.Position(), Members: m.Members(), Latest: m.state.Latest, Dataset: m.host.Dataset(),
+	}
+}
+
+func (m *Member) recent(at time.Duration) bool { return m.now-at < m.config.Timeout }
+
+// Reform is the last resort: it makes this member the master and only member of
+// a new group, with the data that it has. The old group's members are strangers to it.
+func (m *Member) Reform() error {
+	if m.frozen() {
+		return ErrBusy
+	}
+	m.fence()
+	term := m.state.Promised + 1
+	m.state, m.blank, m.intact = State{Group: m.host.NewGroupID(), Promised: term}, false, false
+	clear(m.peers)
+	m.lead([]string{m.config.Self}, term)
+	m.save()
+	return nil
+}

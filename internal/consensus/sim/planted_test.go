@@ -1,0 +1,50 @@
+package sim
+
+import (
+	"flag"
+	"os"
+	"testing"
+
+	"github.com/picket-ha/picket/internal/testenv/planted"
+)
+
+var plant = flag.Bool("plant", os.Getenv("CI") == "true", "compile the rules with each planted bug, and simulate them")
+
+// TestPlantedBugs has at least one bug for each rule in docs/consistency.md.
+func TestPlantedBugs(t *testing.T) {
+	const core = "internal/consensus/"
+	loss := []error{errLostWrite, errStaleRead}
+	planted.Check(t, []planted.Bug{
+		{Name: "hold: the master alone is enough", File: core + "lead.go",
+			Right: "min(own, quorum.MajorityOffset(offsets))", Wrong: "slices.Max(offsets)", Breaks: loss},
+		{Name: "hold: reads wait for no barrier", File: core + "lead.go",
+			Right: "if !appended {", Wrong: "if false {", Breaks: []error{errStaleRead}},
+		{Name: "fence: a member follows on after it has promised", File: core + "peers.go",
+			Right: "m.promise(from.Promised)", Wrong: "if m.link == nil || m.bid != nil { m.fence() }; m.state.Promised = from.Promised", Breaks: loss},
+		{Name: "take over: a term is promised twice", File: core + "peers.go",
+			Right: "!m.blank && from.Promised > m.state.Promised", Wrong: "!m.blank && from.Promised >= m.state.Promised", Breaks: []error{errTwoMasters}},
+		{Name: "take over: members count that are not intact", File: "quorum/takeover.go",
+			Right: "t.Intact >= Majority", Wrong: "t.Answered >= Majority", Breaks: append(loss, errTwoMasters)},
+		{Name: "take over: the longest stream is the best", File: core + "takeover.go",
+			Right: "best := slices.MaxFunc(all, func(a, b Report) int { return a.Position.Compare(b.Position) })",
+			Wrong: "best := slices.MaxFunc(all, func(a, b Report) int { return int(a.Position.Offset - b.Position.Offset) })", Breaks: loss},
+		{Name: "fetch: the winner leads with what it has", File: core + "takeover.go",
+			Right: "&& won.best.From != b.fetched", Wrong: "&& won.best.Position.Term == 0 && won.best.From != b.fetched", Breaks: loss},
+		{Name: "resync: a member promises in mid-swap", File: core + "member.go",
+			Right: "m.stopped || m.host.Swapping()", Wrong: "m.stopped", Breaks: loss},
+		{Name: "recover: a member is intact as soon as it attaches", File: core + "follow.go",
+			Right: "case !caughtUp:", Wrong: "case !caughtUp && l.fetch:", Breaks: loss},
+		{Name: "recover: any saved data makes a member intact", File: core + "state.go",
+			Right: "s == nil || !s.hasFloor() || s.Group != o.Mark.Group {", Wrong: "s != nil && o.Mark.Term > 0 { return true } else if s == nil || !s.hasFloor() {", Breaks: append(loss, errTwoMasters)},
+		{Name: "recover: a blank member asks nobody", File: core + "peers.go",
+			Right: "len(replies.missing(m.newestList(replies))) > 0", Wrong: "false", Breaks: append(loss, errTwoMasters)},
+		{Name: "restart: a member resumes as master", File: core + "member.go",
+			Right: "m.stand(false)", Wrong: "if m.intact && m.outdated { m.lead(m.Members(), 0) } else { m.stand(false) }", Breaks: []error{errTwoMasters}},
+		{Name: "step down: clients stay connected", File: core + "member.go",
+			Right: "m.host.CloseClients()", Wrong: "", Breaks: append(loss, errLeftHeld)},
+		{Name: "step down: a lost majority goes unnoticed", File: core + "lead.go",
+			Right: "still >= m.config.Timeout && !r.lost", Wrong: "false", Breaks: []error{errLeftHeld}},
+		{Name: "members: a change does not wait for the last", File: core + "lead.go",
+			Right: "r.released <= m.mark.Offset", Wrong: "false", Breaks: append(loss, errTwoMasters)},
+	}, *plant, "-seeds", "3000")
+}

@@ -1,0 +1,270 @@
+package consensus
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/picket-ha/picket/quorum"
+)
+
+// rivalPatience is how long a bid goes on once a member has preferred another.
+const rivalPatience = 100 * time.Millisecond
+
+// bid is one attempt to take over.
+type bid struct {
+	// ordered is set if the member was told to, and so may depose a master.
+	ordered bool
+	// term is zero during the poll.
+	term     int64
+	deadline time.Duration
+	// answers holds those that would promise or, after the poll, those that have.
+	answers reports
+	// silent holds those that could not be asked, or would not promise.
+	silent map[string]bool
+	// wanted lists the members that other members' lists have brought in.
+	wanted []string
+	// fetched is the member whose data it has taken.
+	fetched string
+	// lacks is why the answers are not enough.
+	lacks error
+}
+
+// mandate is what enough answers entitle a candidate to.
+type mandate struct {
+	// best has the data that the new term must start from.
+	best    Report
+	group   string
+	members []string
+	// lossy is set if writes may have been acknowledged that nobody holds any more.
+	lossy bool
+}
+
+// TakeOver starts a bid to become the master, unless the member is one or is on its way.
+func (m *Member) TakeOver() {
+	if m.reign != nil || m.frozen() || m.bid != nil && m.bid.term != 0 {
+		return
+	}
+	m.failure = ""
+	m.stand(true)
+	m.save()
+}
+
+func (m *Member) standsUnasked() bool {
+	return !m.config.NeverStands && m.Lists(m.config.Self) && (m.config.Founder || m.state.Group != "")
+}
+
+func (m *Member) stand(ordered bool) { m.beginRound(&bid{ordered: ordered}) }
+
+func (m *Member) beginRound(b *bid) {
+	b.deadline, b.answers, b.silent = m.now+m.config.Timeout, reports{}, map[string]bool{}
+	m.bid = b
+	m.round++
+	m.greetAll()
+	m.advanceBid()
+}
+
+func (m *Member) countAnswer(reply Reply) {
+	b, from := m.bid, reply.Report
+	switch {
+	case b.term == 0 && !b.ordered && from.Promised >= m.state.Promised && (from.Role == Master || from.Linked || from.campaigns()):
+		// Somebody leads, or is about to.
+		m.bid = nil
+		m.standLater()
+		return
+	case b.term == 0 && !from.Blank, reply.Granted:
+		b.answers[from.From] = from
+	case b.term == 0:
+		b.silent[from.From] = true
+		m.noteTrouble(from.From, errors.New("it has no state file, and has yet to hear from every member"))
+	case from.Promised >= b.term && !b.answers.has(from.From) && m.link == nil:
+		b.deadline = min(b.deadline, m.now+rivalPatience)
+		m.noteTrouble(from.From, errors.New("it has promised the term to another candidate"))
+	}
+	m.advanceBid()
+}
+
+// advanceBid takes the next step that the answers allow.
+func (m *Member) advanceBid() {
+	b := m.bid
+	if b == nil || m.role() == Fetching {
+		return
+	}
+	b.answers[m.config.Self] = m.report()
+	won, err := m.assess(b.answers)
+	b.lacks = err
+	if m.invite(slices.Concat(won.best.Members, m.newestList(b.answers))); err != nil {
+		if b.term == 0 && m.heardAll() {
+			m.fail(err)
+		}
+		return
+	}
+	switch {
+	case b.term == 0 && !b.ordered && !m.heardAll() && m.now < b.deadline-m.config.Timeout+m.beat():
+		// One of the rest may be the master.
+	case b.term == 0:
+		m.promise(b.answers.highestTerm() + 1)
+		m.log.Info("standing for master", "term", m.state.Promised)
+		m.beginRound(&bid{term: m.state.Promised, wanted: b.wanted})
+	case won.best.From != m.config.Self && won.best.From != b.fetched:
+		m.link = &link{source: won.best.From, term: b.term, fetch: true, goal: won.best.Position}
+		m.host.Follow(won.best.From)
+		m.log.Info("fetching newer data before leading", "from", won.best.From)
+	case m.file.saved.Promised == b.term:
+		m.win(won)
+	}
+}
+
+// invite asks those that the bid did not know of.
+func (m *Member) invite(members []string) {
+	known := m.contacts()
+	for _, address := range members {
+		if !slices.Contains(known, address) {
+			known, m.bid.wanted = append(known, address), append(m.bid.wanted, address)
+			m.Greet(address)
+		}
+	}
+}
+
+func (m *Member) heardAll() bool {
+	return !slices.ContainsFunc(m.bid.answers.missing(m.contacts()), func(address string) bool { return !m.bid.silent[address] })
+}
+
+func (m *Member) win(won mandate) {
+	if m.joinGroup(won.group); m.state.Group == "" {
+		m.state.Group = m.host.NewGroupID()
+	}
+	lossTerm := m.bid.answers.newestMark().LossTerm
+	if won.lossy {
+		lossTerm = m.bid.term
+		m.log.Error("taking over without a majority of intact members: acknowledged writes may have been lost")
+	}
+	m.lead(won.members, lossTerm)
+}
+
+// assess counts the answers by the list in the best data, which is the one that
+// the candidate will have once it has fetched.
+func (m *Member) assess(answers reports) (won mandate, err error) {
+	if won.group, err = answers.group(); err != nil {
+		return won, err
+	}
+	if won.best, err = m.mostAdvanced(answers); err != nil {
+		return won, err
+	}
+	won.members = won.best.Members
+	if !answers.count(won.members).Safe() {
+		// Those that lost data may have lost changes of the list with it.
+		won.members, won.lossy = m.newestList(answers), answers.newestMark().Term > 0
+		err = m.checkUnanimous(answers, won.members)
+	}
+	switch {
+	case !slices.Contains(won.members, m.config.Self):
+		err = errors.New("this server is not a member")
+	case m.blank:
+		err = fmt.Errorf("this member has no state file, and must first hear from every other: %s", m.explain(m.replies().missing(won.members)))
+	}
+	return won, err
+}
+
+func (m *Member) checkUnanimous(answers reports, members []string) error {
+	for _, r := range answers.sorted() {
+		if err := m.disagreement(r); err != nil {
+			return err
+		}
+	}
+	count := answers.count(members)
+	if count.Unanimous() {
+		return nil
+	}
+	return fmt.Errorf("needs %d intact members or all %d, but has %d of which %d intact: %s",
+		quorum.Majority(count.Members), count.Members, count.Answered, count.Intact, m.explain(answers.missing(members)))
+}
+
+func (m *Member) explain(missing []string) string {
+	for i, address := range missing {
+		if p := m.peers[address]; p != nil && p.trouble != "" {
+			missing[i] += " (" + p.trouble + ")"
+		}
+	}
+	return "missing " + strings.Join(missing, ", ")
+}
+
+func (rs reports) count(members []string) quorum.Takeover {
+	count := quorum.Takeover{Members: len(members)}
+	for _, address := range members {
+		if r, answered := rs[address]; answered {
+			count.Answered++
+			if r.Intact {
+				count.Intact++
+			}
+		}
+	}
+	return count
+}
+
+// mostAdvanced prefers this member among equals.
+func (m *Member) mostAdvanced(answers reports) (Report, error) {
+	all := slices.Insert(answers.sorted(), 0, answers[m.config.Self])
+	best := slices.MaxFunc(all, func(a, b Report) int { return a.Position.Compare(b.Position) })
+	if best.Position.Term > 0 {
+		return best, nil
+	}
+	// Before the first mark, offsets compare only within one history.
+	holders := slices.DeleteFunc(slices.Clone(all), func(r Report) bool { return r.Dataset.Empty })
+	if len(holders) == 0 {
+		return all[0], nil
+	}
+	all = slices.DeleteFunc(all, func(r Report) bool { return slices.ContainsFunc(holders, r.lacks) })
+	if len(all) == 0 {
+		other := holders[slices.IndexFunc(holders, holders[0].lacks)]
+		return best, fmt.Errorf("%s and %s hold unrelated data; empty all but one, or make them replicas of one first", holders[0].From, other.From)
+	}
+	return slices.MaxFunc(all, func(a, b Report) int { return a.Position.Compare(b.Position) }), nil
+}
+
+// lacks reports whether other's data is neither r's nor an earlier state of it.
+func (r Report) lacks(other Report) bool {
+	switch other.Dataset.History {
+	case r.Dataset.History:
+		return other.Position.Offset > r.Position.Offset
+	case r.Dataset.Parent:
+		return other.Position.Offset > r.Dataset.Branch
+	}
+	return true
+}
+
+func (m *Member) watchBid() {
+	if m.role() == Fetching {
+		// A fetch takes as long as it takes, while the source stays as it was.
+		source := m.peer(m.link.source)
+		if !m.recent(source.heardAt) || source.report.Promised >= m.link.term && source.report.Position != m.link.goal {
+			m.giveUp(fmt.Errorf("%s, which has the newest data, went away during the fetch", m.link.source))
+		}
+		return
+	}
+	if m.advanceBid(); m.bid == nil || m.now < m.bid.deadline || m.role() == Fetching {
+		return
+	}
+	if m.bid.lacks == nil {
+		m.bid.lacks = errNotOnRecord
+	}
+	m.giveUp(m.bid.lacks)
+}
+
+func (m *Member) giveUp(why error) {
+	m.fail(why)
+	if m.role() == Fetching {
+		m.fence()
+	}
+	m.bid = nil
+	m.standLater()
+}
+
+func (m *Member) fail(why error) {
+	if text := why.Error(); text != m.failure {
+		m.failure = text
+		m.log.Warn("cannot take over", "cause", text)
+	}
+}
