@@ -147,7 +147,7 @@ func confirm(c *cli.Context, name string, rehearsal *scenario.Rehearsal) error {
 			return errors.New("not confirmed, so nothing was changed; in a script, pass --yes")
 		}
 		return nil
-	case <-c.Context.Done():
+	case <-c.Done():
 		return context.Cause(c.Context)
 	}
 }

@@ -70,7 +70,7 @@ func runDrills(c *cli.Context) error {
 	for i, t := range trials {
 		fmt.Fprintf(c.App.ErrWriter, "[%d/%d] %s on %s\n", i+1, len(trials), t.scenario.Name, scenario.Product(t.options.Group))
 		run, runErr := t.run(c)
-		if err = cmp.Or(c.Context.Err(), runErr); err != nil {
+		if err = cmp.Or(c.Err(), runErr); err != nil {
 			break
 		}
 		runs = append(runs, run)

@@ -97,16 +97,17 @@ func TestFindings(t *testing.T) {
 		{"a long-unlinked replica", func(s *survey) { s.replicas[0].entry["master-link-down-time"] = "51000" }, "replica-ineligible", "for 51s"},
 		{"a second master", func(s *survey) { s.replicas[0].info["role"] = "master" }, "replica-ineligible", "acting as a master"},
 		{"a stranger's replica", func(s *survey) { s.replicas[0].info["master_replid"] = "other" }, "replica-ineligible", "another master"},
+		{"a reused address", func(s *survey) { s.replicas[0].entry["foreign"] = "yes" }, "replica-ineligible", "another master"},
 		{"an unlinked replica", func(s *survey) { s.replicas[0].info["master_link_status"] = "down" }, "replica-unlinked", "b:6379"},
 		{"a lagging replica", func(s *survey) { s.replicas[1].info["slave_repl_offset"] = "400" }, "replica-lagging", "600 bytes behind"},
 		{"min-replicas that can be met", func(s *survey) { s.replicas[0].config["min-replicas-to-write"] = "1" }, "", "would work"},
 		{"min-replicas that cannot", func(s *survey) { s.replicas[0].config["min-replicas-to-write"] = "2" }, "min-replicas!", "would have 1"},
 
 		{"a vital right", func(s *survey) {
-			s.replicas[0].denials = []denial{{"watch", "the sentinels' user", sentinelNeeds()[5:8]}}
+			s.replicas[0].denials = []denial{{"watch", "the sentinels' user", sentinelNeeds(false)[3:6]}}
 		},
 			"missing-rights!", "ACL SETUSER watch +config|rewrite +client|kill +publish &__sentinel__:hello"},
-		{"a lesser right", func(s *survey) { s.master.denials = []denial{{"watch", "the sentinels' user", handoverNeeds()}} }, "missing-rights", "CLIENT PAUSE"},
+		{"a lesser right", func(s *survey) { s.master.denials = []denial{{"watch", "the sentinels' user", sentinelNeeds(true)[3:]}} }, "missing-rights", "+failover"},
 		{"a renamed command", func(s *survey) { s.master.renamed = []string{"SLAVEOF"} }, "renamed-commands", "rename-command"},
 		{"no masterauth", func(s *survey) { s.master.config["masterauth"] = "" }, "no-masterauth", "could not follow b:6379"},
 		{"a missing user", func(s *survey) { delete(s.replicas[0].users, "app") }, "users-differ", `"app" is missing`},

@@ -20,25 +20,24 @@ type need struct {
 	vital bool
 }
 
-func sentinelNeeds() []need {
-	return []need{
+// sentinelNeeds differ by product. Redis sends SLAVEOF in a transaction, which
+// any refusal cancels. Picket sends it alone, and hands over by FAILOVER.
+func sentinelNeeds(picket bool) []need {
+	needs := []need{
 		{"PING", "", true},
 		{"INFO", "", true},
-		{"MULTI", "", true},
-		{"EXEC", "", true},
 		{"SLAVEOF", "NO ONE", true},
-		// A refusal of either of these cancels the transaction that holds SLAVEOF.
-		{"CONFIG REWRITE", "", true},
-		{"CLIENT KILL", "TYPE normal", true},
+		{"CONFIG REWRITE", "", !picket},
+		{"CLIENT KILL", "TYPE normal", !picket},
 		{"PUBLISH", helloChannel + " hello", false},
 		{"SUBSCRIBE", helloChannel, false},
 		{"SCRIPT KILL", "", false},
+		{"MULTI", "", !picket},
 	}
-}
-
-// handoverNeeds are what Picket's sentinels add for a lossless planned failover.
-func handoverNeeds() []need {
-	return []need{{"FAILOVER", "", false}, {"CLIENT PAUSE", "1 WRITE", false}, {"CLIENT UNPAUSE", "", false}}
+	if picket {
+		return append(needs, need{"FAILOVER", "", false})
+	}
+	return append(needs, need{"EXEC", "", true})
 }
 
 func replicaNeeds() []need {

@@ -62,7 +62,7 @@ func (s *survey) objection(replica *server) (reason, remedy string) {
 		return "it has not synced since it started", lookAtLog
 	case linkDown > linkDownFactor*s.downAfter():
 		return fmt.Sprintf("it has been without its master for %s", linkDown), lookAtLog
-	case replica.entry.Flagged("foreign"), s.master.err == nil && replica.info["master_link_status"] == "up" &&
+	case replica.entry["foreign"] != "", s.master.err == nil && replica.info["master_link_status"] == "up" &&
 		replica.info["master_replid"] != s.master.info["master_replid"]:
 		return "it follows another master, " + replica.info.Upstream(), "Point it at this master, or have the sentinels forget it."
 	}

@@ -90,10 +90,7 @@ func takeSurvey(ctx context.Context, options Options, name string) (*survey, err
 		reading.Wait()
 	}
 	visit(s.servers(), func(srv *server, conn *remote.Conn) { srv.read(ctx, conn, options.Sample) })
-	needs, replicationUsers := sentinelNeeds(), s.replicationUsers()
-	if first.info.IsPicket() {
-		needs = append(needs, handoverNeeds()...)
-	}
+	needs, replicationUsers := sentinelNeeds(first.info.IsPicket()), s.replicationUsers()
 	visit(s.readableServers(), func(srv *server, conn *remote.Conn) { srv.readRights(ctx, conn, needs, replicationUsers) })
 	return s, context.Cause(ctx)
 }

@@ -82,6 +82,8 @@ func (g *Group) config(node, master *Node) string {
 	return strings.Join(slices.Concat(lines, node.Program.Config), "\n") + "\n"
 }
 
+// serverConfig runs once every server has its address, so a directive that
+// lists the members belongs here.
 func (g *Group) serverConfig(node, master *Node) []string {
 	lines := []string{`save ""`, "repl-diskless-sync-delay 0"}
 	if node != master {

@@ -53,7 +53,7 @@ func TestTimelineLeavesOutOtherGroups(t *testing.T) {
 }
 
 func TestOutageIsTheFollowersAndLossesAreBothWriters(t *testing.T) {
-	at := func(ms int64) time.Time { return time.UnixMilli(ms) }
+	at := time.UnixMilli
 	var run report.Run
 	describeWrites(&run, at(0), []workload.History{
 		{Habit: workload.Following, End: at(250), Writes: []workload.Write{{At: at(10)}, {At: at(30), Lost: true}, {At: at(190)}, {At: at(240), Lost: true}}},

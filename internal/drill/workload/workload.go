@@ -112,11 +112,15 @@ func MarkLost(ctx context.Context, master *remote.Conn, key string, histories []
 	present := map[string]bool{}
 	// A scan does not hold up a live master as SMEMBERS would.
 	err := master.Use(ctx, func(client *redis.Client) error {
-		members := client.SScan(ctx, key, 0, "", scanBatch).Iterator()
-		for members.Next(ctx) {
-			present[members.Val()] = true
+		for cursor := uint64(0); ; {
+			members, next, err := client.SScan(ctx, key, cursor, "", scanBatch).Result()
+			for _, member := range members {
+				present[member] = true
+			}
+			if cursor = next; err != nil || cursor == 0 {
+				return err
+			}
 		}
-		return members.Err()
 	})
 	if err != nil {
 		return fmt.Errorf("read the writes back from %s: %w", master.Addr(), err)
