@@ -14,12 +14,12 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/redis/go-redis/v9/logging"
+	redislog "github.com/redis/go-redis/v9/logging"
 	"github.com/urfave/cli/v2"
 
 	"github.com/picket-ha/picket/internal/cmdline"
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/drill/report"
+	"github.com/picket-ha/picket/internal/logging"
 	"github.com/picket-ha/picket/internal/version"
 )
 
@@ -48,7 +48,7 @@ func Main(programs cmdline.Programs, argv []string) int {
 	if len(argv) > 1 && argv[1] == sentinelRole {
 		return cmdline.Sentinel(programs.Sentinel, argv[1:])
 	}
-	logging.Disable() // failed dials are what a drill expects
+	redislog.Disable() // failed dials are what a drill expects
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 	return execute(ctx, argv, os.Stdin, os.Stdout, os.Stderr)
@@ -69,7 +69,7 @@ func execute(ctx context.Context, argv []string, in io.Reader, out, errOut io.Wr
 	}
 	prefix := "picket-drill: "
 	for line := range strings.SplitSeq(err.Error(), "\n") {
-		fmt.Fprintln(errOut, prefix+report.Printable(line))
+		fmt.Fprintln(errOut, prefix+logging.OneLine(line))
 		prefix = "  "
 	}
 	return exitCouldNotRun

@@ -15,6 +15,7 @@ import (
 	"github.com/picket-ha/picket/internal/drill/remote"
 	"github.com/picket-ha/picket/internal/drill/report"
 	"github.com/picket-ha/picket/internal/drill/scenario"
+	"github.com/picket-ha/picket/internal/logging"
 )
 
 const (
@@ -125,10 +126,10 @@ func prepareRehearsal(c *cli.Context, name string) (*scenario.Rehearsal, error) 
 
 func confirm(c *cli.Context, name string, rehearsal *scenario.Rehearsal) error {
 	w := c.App.ErrWriter
-	fmt.Fprintf(w, "This makes a replica the master of %s in place of %s, and disconnects the clients.\n", report.Printable(name), rehearsal.Master)
+	fmt.Fprintf(w, "This makes a replica the master of %s in place of %s, and disconnects the clients.\n", logging.OneLine(name), rehearsal.Master)
 	fmt.Fprintf(w, "It writes only to the key %s, which is deleted afterwards or expires.\n", rehearsal.Key)
 	if !rehearsal.Lossless {
-		fmt.Fprintf(w, "The sentinel is %s, whose planned failover can lose your applications' writes.\n", report.Printable(rehearsal.Product))
+		fmt.Fprintf(w, "The sentinel is %s, whose planned failover can lose your applications' writes.\n", logging.OneLine(rehearsal.Product))
 	}
 	if c.Bool("yes") {
 		return nil

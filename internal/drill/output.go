@@ -12,6 +12,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/report"
 	"github.com/picket-ha/picket/internal/drill/workload"
+	"github.com/picket-ha/picket/internal/logging"
 )
 
 // measuringFlags are those that run and failover share.
@@ -103,7 +104,7 @@ func publish(c *cli.Context, r report.Report) error {
 func progress(c *cli.Context) func(step string) {
 	start := time.Now()
 	return func(step string) {
-		fmt.Fprintf(c.App.ErrWriter, "  %5.1fs  %s\n", time.Since(start).Seconds(), report.Printable(step))
+		fmt.Fprintf(c.App.ErrWriter, "  %5.1fs  %s\n", time.Since(start).Seconds(), logging.OneLine(step))
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/picket-ha/picket/internal/drill/group"
 	"github.com/picket-ha/picket/internal/drill/remote"
 	"github.com/picket-ha/picket/internal/drill/report"
+	"github.com/picket-ha/picket/internal/logging"
 	"github.com/picket-ha/picket/internal/ports"
 )
 
@@ -92,7 +93,7 @@ func printEvent(w io.Writer, e remote.Event) {
 	if e.Source != report.DrillSource {
 		text = e.Channel + " " + text
 	}
-	fmt.Fprintf(w, "%s  %-10s  %s\n", e.At.Format("15:04:05.000"), e.Source, report.Printable(text))
+	fmt.Fprintf(w, "%s  %-10s  %s\n", e.At.Format("15:04:05.000"), e.Source, logging.OneLine(text))
 }
 
 // keepRunning starts a node again whenever it ends, as a service manager would.

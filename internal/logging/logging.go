@@ -99,7 +99,7 @@ func (o *output) Write(record []byte) (int, error) { return o.LevelWrite(hclog.I
 func (o *output) LevelWrite(level hclog.Level, record []byte) (int, error) {
 	line := strings.TrimSuffix(string(record), "\n")
 	if o.escape {
-		line = oneLine(line)
+		line = OneLine(line)
 	}
 	if o.syslog != nil {
 		o.syslog.send(level, line)
@@ -108,9 +108,9 @@ func (o *output) LevelWrite(level hclog.Level, record []byte) (int, error) {
 	return len(record), err
 }
 
-// oneLine escapes line breaks and terminal controls. hclog leaves them in a
+// OneLine escapes line breaks and terminal controls. hclog leaves them in a
 // message as they are, where a client's text could pass for another record.
-func oneLine(text string) string {
+func OneLine(text string) string {
 	var line strings.Builder
 	for _, r := range text {
 		if unicode.IsGraphic(r) {

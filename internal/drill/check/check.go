@@ -17,6 +17,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/remote"
 	"github.com/picket-ha/picket/internal/drill/report"
+	"github.com/picket-ha/picket/internal/logging"
 )
 
 // parallelSurveys bounds the connections made to a sentinel of many groups.
@@ -177,13 +178,13 @@ func (r Result) WriteText(w io.Writer) error {
 		verdict += ", as far as could be checked"
 	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "%s: %s\n\n", report.Printable(r.Name), verdict)
+	fmt.Fprintf(table, "%s: %s\n\n", logging.OneLine(r.Name), verdict)
 	for _, member := range r.Members {
-		fmt.Fprintf(table, "  %s\t%s\t%s\n", member.Role, report.Printable(member.Addr), report.Printable(member.State))
+		fmt.Fprintf(table, "  %s\t%s\t%s\n", member.Role, logging.OneLine(member.Addr), logging.OneLine(member.State))
 	}
 	for _, f := range r.Findings {
 		fmt.Fprintf(table, "\n  %s %s\n    %s\n    %s\n",
-			strings.ToUpper(string(f.Severity)), f.Code, report.Printable(f.Problem), report.Printable(f.Fix))
+			strings.ToUpper(string(f.Severity)), f.Code, logging.OneLine(f.Problem), logging.OneLine(f.Fix))
 	}
 	fmt.Fprintln(table)
 	return table.Flush()

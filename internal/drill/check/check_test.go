@@ -107,7 +107,9 @@ func TestFindings(t *testing.T) {
 			s.replicas[0].denials = []denial{{"watch", "the sentinels' user", sentinelNeeds(false)[3:6]}}
 		},
 			"missing-rights!", "ACL SETUSER watch +config|rewrite +client|kill +publish &__sentinel__:hello"},
-		{"a lesser right", func(s *survey) { s.master.denials = []denial{{"watch", "the sentinels' user", sentinelNeeds(true)[3:]}} }, "missing-rights", "+failover"},
+		{"a lesser right", func(s *survey) {
+			s.master.denials = []denial{{"watch", "the sentinels' user", sentinelNeeds(true)[3:]}}
+		}, "missing-rights", "+failover"},
 		{"a renamed command", func(s *survey) { s.master.renamed = []string{"SLAVEOF"} }, "renamed-commands", "rename-command"},
 		{"no masterauth", func(s *survey) { s.master.config["masterauth"] = "" }, "no-masterauth", "could not follow b:6379"},
 		{"a missing user", func(s *survey) { delete(s.replicas[0].users, "app") }, "users-differ", `"app" is missing`},

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"io"
 	"strconv"
-	"strings"
 	"text/tabwriter"
-	"unicode"
+
+	"github.com/picket-ha/picket/internal/logging"
 )
 
 // WriteTable writes the summaries and failures for a terminal.
@@ -18,12 +18,12 @@ func (r Report) WriteTable(w io.Writer) error {
 		if s.Finished == 0 {
 			counts = "-\t-\t-\t-"
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", s.Scenario, Printable(s.Product), s.RunsText(),
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", s.Scenario, logging.OneLine(s.Product), s.RunsText(),
 			optional(s.Detect), optional(s.Elect), optional(s.Promote), optional(s.Outage), optional(s.WorstOutage), counts)
 	}
-	fmt.Fprintf(table, "\nTimes are medians, and counts are sums over the runs.\n%s\n", Printable(r.Setup))
+	fmt.Fprintf(table, "\nTimes are medians, and counts are sums over the runs.\n%s\n", logging.OneLine(r.Setup))
 	for _, failure := range r.Failures {
-		fmt.Fprintf(table, "FAILED %s\n", Printable(failure))
+		fmt.Fprintf(table, "FAILED %s\n", logging.OneLine(failure))
 	}
 	return table.Flush()
 }
@@ -41,18 +41,4 @@ func optional(m *Millis) string {
 		return "-"
 	}
 	return m.String()
-}
-
-// Printable escapes the control characters in text from a server, so that it
-// stays on its line and cannot drive a terminal.
-func Printable(text string) string {
-	var out strings.Builder
-	for _, r := range text {
-		if unicode.IsPrint(r) {
-			out.WriteRune(r)
-		} else {
-			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return out.String()
 }
