@@ -1,22 +1,47 @@
 PREFIX ?= /usr/local
-PROGRAMS := server sentinel drill
-LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
-BUILD := CGO_ENABLED=0 go build -trimpath
+DIST ?= dist
+PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 
-.PHONY: build install test race lint check clean
+PROGRAMS := server sentinel drill
+VERSION := $(shell sed -n 's/.*Picket = "\(.*\)"/\1/p' internal/version/version.go)
+ARCHIVES := $(PLATFORMS:%=picket-$(VERSION)-%.tar.gz)
+SHA256SUM := $(if $(shell command -v sha256sum),sha256sum,shasum -a 256)
+LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+# Every target compiles as a release does, so the tests run what ships and
+# each package is compiled once.
+export CGO_ENABLED := 0
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath
+
+.PHONY: build install dist test race lint check clean FORCE
+.DELETE_ON_ERROR:
 
 build:
-	for name in $(PROGRAMS); do $(BUILD) -o bin/picket-$$name ./cmd/$$name || exit 1; done
+	for name in $(PROGRAMS); do go build -o bin/picket-$$name ./cmd/$$name || exit 1; done
 
 install: build
 	install -d "$(DESTDIR)$(PREFIX)/bin"
 	install -m 755 $(PROGRAMS:%=bin/picket-%) "$(DESTDIR)$(PREFIX)/bin"
 
+dist: $(ARCHIVES:%=$(DIST)/%)
+	cd $(DIST) && $(SHA256SUM) $(ARCHIVES) >SHA256SUMS
+
+$(DIST)/%.tar.gz: platform = $(subst -, ,$(*:picket-$(VERSION)-%=%))
+$(DIST)/%.tar.gz: FORCE
+	rm -rf $(DIST)/$*
+	for name in $(PROGRAMS); do \
+		GOOS=$(word 1,$(platform)) GOARCH=$(word 2,$(platform)) \
+		go build -ldflags='-s -w' -o $(DIST)/$*/bin/picket-$$name ./cmd/$$name || exit 1; \
+	done
+	cp -R deploy docs $(wildcard README* LICENSE*) $(DIST)/$*
+	tar -czf $@ -C $(DIST) --owner=0 --group=0 --numeric-owner $*
+	rm -rf $(DIST)/$*
+
 test:
 	go test ./...
 
 race:
-	go test -race -short ./...
+	CGO_ENABLED=1 go test -race -short ./...
 
 lint:
 	go run $(LINTER) run ./...
