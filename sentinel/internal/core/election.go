@@ -254,7 +254,7 @@ func (m *Machine) stagger(g *group) time.Duration {
 	if g.candidacy.requestedAt.IsZero() {
 		for _, p := range g.peers {
 			if p.reachable() && p.id < m.id {
-				delay += candidacyStagger
+				delay += candidacyStagger + min(m.saveTime, longestSaveAllowance)
 			}
 		}
 	}

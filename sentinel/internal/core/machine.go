@@ -42,6 +42,8 @@ type Machine struct {
 	version      uint64 // counts changes to State
 	savedVersion uint64
 	savedEpoch   uint64
+	unsavedSince time.Time
+	saveTime     time.Duration // how long the last change took to reach the disk
 
 	origin    time.Time // routine probes are due at whole periods from here
 	now       time.Time
@@ -59,7 +61,7 @@ func New(now time.Time, state State, timing Timing, random *rand.Rand) *Machine 
 		id: state.ID, options: state.Options, timing: timing, random: random,
 		currentEpoch: state.CurrentEpoch, version: 1,
 		byName: map[string]*group{}, links: map[LinkID]*link{}, names: map[string]*hostname{},
-		origin: now, now: now,
+		origin: now, now: now, unsavedSince: now,
 	}
 	for _, g := range state.Groups {
 		m.currentEpoch = max(m.currentEpoch, g.ConfigEpoch, g.LeaderEpoch)

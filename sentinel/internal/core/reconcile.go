@@ -16,7 +16,8 @@ func (m *Machine) reconcile(g *group) {
 		return
 	}
 	for _, s := range slices.Backward(g.replicas()) {
-		astray := s.reachable() && s.foreign == "" && s.informedSince(g.switchedAt) && !m.followsMaster(s)
+		// One that answers PING with an error is down, but can still be told.
+		astray := s.connected() && !s.loading() && s.foreign == "" && s.informedSince(g.switchedAt) && !m.followsMaster(s)
 		if m.track(&s.astraySince, astray) && astray {
 			g.master.infoProbe.wanted = true
 		}

@@ -60,9 +60,11 @@ const (
 	troubledInfoPeriod = time.Second
 	rightsPeriod       = 5 * time.Minute
 
-	// candidacyStagger is the head start of each sentinel over the next. It
-	// covers saving a vote and a trip across a local network.
-	candidacyStagger = 25 * time.Millisecond
+	// candidacyStagger is the head start of each sentinel over the next. A
+	// candidate is silent until its own vote is saved, so the time that a save
+	// takes is added, up to longestSaveAllowance.
+	candidacyStagger     = 25 * time.Millisecond
+	longestSaveAllowance = 50 * time.Millisecond
 	// votingWindow is how long a contested election may stay open.
 	votingWindow = 150 * time.Millisecond
 	// settleTime is allowed for another party's action to show.

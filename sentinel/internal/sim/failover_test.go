@@ -135,7 +135,9 @@ func TestCandidaciesAreStaggered(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
 		l := standard(seed)
 		l.sentinels, l.settings.Quorum = 5, 3
-		s := tell(t, l)
+		s := newStory(t, l)
+		s.diskTime = time.Duration(2*seed) * time.Millisecond
+		s.begin()
 		s.first.kill() // which all notice in the same millisecond
 		s.replaced(s.first, 2*time.Second)
 		if tries := s.events(events.TryFailover); len(tries) != 1 {

@@ -89,6 +89,17 @@ func TestMasterThatRestartsBehindIsReplacedAtOnce(t *testing.T) {
 		s.first.start()
 	})
 	s.replaced(s.first, downAfter/4)
+	s.within(5*time.Second, "it followed, though it looks down", func() bool { return !s.first.isMaster() })
+}
+
+func TestFormerMasterThatAnswersPingWithAnErrorIsStillDemoted(t *testing.T) {
+	s := tell(t, standard(1))
+	s.first.kill()
+	s.replaced(s.first, 2*time.Second)
+	s.run(5 * time.Second)
+	s.first.refuses[core.Ping] = "BEHIND its replicas"
+	s.first.start()
+	s.within(time.Second, "it followed", s.converged)
 }
 
 func TestSentinelsThatStartLongAfterTheFailureStillAct(t *testing.T) {
