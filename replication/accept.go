@@ -31,8 +31,8 @@ type Handshake struct {
 	isPicket     bool
 	snapshotOnly bool
 	contents     Contents
-	// overrides is set for a replica that was ordered to follow, whatever it holds.
-	overrides bool
+	// claim is nil from Redis, and from a replica that follows whatever it holds.
+	claim *claim
 }
 
 // Greet takes one option of REPLCONF. An error's text is the reply.
@@ -50,7 +50,6 @@ func (n *Node) Greet(h *Handshake, option, value string) error {
 		h.takesMark = h.takesMark || strings.EqualFold(value, "eof")
 		h.takesNewID = h.takesNewID || strings.EqualFold(value, "psync2")
 		h.isPicket = h.isPicket || strings.EqualFold(value, "picket")
-		h.overrides = h.isPicket
 	case "rdb-only":
 		if _, err := strconv.Atoi(value); err != nil {
 			return resp.ErrNotInteger
@@ -62,8 +61,7 @@ func (n *Node) Greet(h *Handshake, option, value string) error {
 	case "rdb-filter-only":
 		return h.setFilter(value)
 	case claimOption:
-		h.overrides = false
-		return n.hearClaim(h.Address, value)
+		return n.hearClaim(h, value)
 	default:
 		return resp.Errorf("Unrecognized REPLCONF option: %s", option)
 	}

@@ -1,9 +1,13 @@
 package replication
 
 import (
+	"errors"
 	"strings"
+	"sync"
 	"testing"
 	"time"
+
+	"github.com/hashicorp/go-hclog"
 )
 
 var idA, idB, idC = strings.Repeat("a", idLength), strings.Repeat("b", idLength), strings.Repeat("c", idLength)
@@ -135,4 +139,25 @@ func TestRetriesStartFastAndBackOff(t *testing.T) {
 	if pause := nextRetry(lastRetry, LinkConnected, 0, false); pause != lastRetry {
 		t.Errorf("a link that breaks at once is retried after %v", pause)
 	}
+}
+
+// emptyDataset is all that a master needs in order to judge replicas.
+type emptyDataset struct{ Dataset }
+
+func (emptyDataset) Empty() bool { return true }
+
+func TestClaimMadeWhileTheMasterLoadsIsJudgedAtTheSync(t *testing.T) {
+	n := New(Host{Lock: new(sync.Mutex), Dataset: emptyDataset{}, Changed: func() {}, Log: hclog.NewNullLogger()},
+		Config{Restart: RestartLimits{Behind: time.Hour}})
+	defer n.Close()
+	n.locked(func() {
+		var h Handshake
+		if err := n.Greet(&h, claimOption, claim{History: History{ID: idA, Offset: 5}}.String()); err != nil {
+			t.Errorf("before the data is loaded, the claim got %v", err)
+		}
+		n.Start(Origin{}, nil)
+		if _, err := n.Attach(h, SyncRequest{ID: idA, Offset: 6}); !errors.Is(err, errSyncBehind) || n.Standing() != Behind {
+			t.Errorf("the sync got %v, and the standing is %s", err, n.Standing())
+		}
+	})
 }

@@ -90,12 +90,13 @@ func (n *Node) overrideRestart() {
 }
 
 // hearClaim is the master's side.
-func (n *Node) hearClaim(from Address, text string) error {
+func (n *Node) hearClaim(h *Handshake, text string) error {
 	held, err := parseClaim(text)
 	if err != nil {
 		return err
 	}
-	if !n.judge(from, held) {
+	h.claim = &held
+	if !n.judge(h.Address, held) {
 		return nil
 	}
 	if n.Standing() == Behind {
@@ -117,6 +118,10 @@ func (n *Node) judge(from Address, held claim) bool {
 
 // screenReplica reports whether a replica may sync with a master that may have restarted.
 func (n *Node) screenReplica(h Handshake, request SyncRequest) bool {
+	// A claim that was made while the data was loading could not be judged then.
+	if h.claim != nil && n.judge(h.Address, *h.claim) {
+		return false
+	}
 	ahead := false
 	// Redis makes no claim, but its PSYNC is proof enough for a master that
 	// remembers the history which it names.
@@ -128,7 +133,7 @@ func (n *Node) screenReplica(h Handshake, request SyncRequest) bool {
 		n.restart.noteReplica(h.Address, false)
 		n.reviewStanding(time.Now())
 	}
-	return n.Standing() != Behind || h.overrides && request.ID != "?"
+	return n.Standing() != Behind || h.isPicket && h.claim == nil && request.ID != "?"
 }
 
 // guardsData is the replica's side: whether it would refuse a master that has less.

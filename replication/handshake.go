@@ -92,6 +92,9 @@ func (c *masterConn) handshake(config Config) (syncOffer, error) {
 	if err != nil {
 		return syncOffer{}, err
 	}
+	if claim != "" && strings.HasPrefix(verdict, "-NOPERM") {
+		return syncOffer{}, errors.New("masteruser lacks +replconf, so the master cannot be asked whether it has lost data")
+	}
 	if err := l.heedVerdict(verdict); err != nil {
 		return syncOffer{}, err
 	}
