@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"slices"
+
 	"github.com/picket-ha/picket/internal/acl"
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/keyspace"
@@ -25,6 +27,12 @@ type FlagsFunc func(args [][]byte) command.Flags
 
 // AddGuard has every command pass guard, after those that were added before.
 func (e *Engine) AddGuard(guard Guard) { e.hooks.guards = append(e.hooks.guards, guard) }
+
+// GuardFirst is AddGuard for a guard that comes before all others.
+func (e *Engine) GuardFirst(guard Guard) { e.hooks.guards = slices.Insert(e.hooks.guards, 0, guard) }
+
+// Full reports whether no room could be made for the running top-level command.
+func (e *Engine) Full() bool { return e.full }
 
 // DeriveFlags is for a command, such as EVAL, whose arguments decide what it may do.
 func (e *Engine) DeriveFlags(name string, flags FlagsFunc) {
@@ -88,8 +96,13 @@ func (d dispatcher) Dispatch(spec *command.Spec, args [][]byte) error {
 func (c *Call) checkState(spec *command.Spec, flags command.Flags) error {
 	// A queued command takes memory whatever it is.
 	grows := flags&command.DenyOOM != 0 || (c.open && !controlsTransaction(spec))
-	if !c.Engine.makeRoom() && grows {
-		return ErrOutOfMemory
+	if c.Engine.abandoned {
+		return session.ErrPostponed
+	}
+	if !c.Hub.Yielded() {
+		if c.Engine.full = !c.Engine.makeRoom(); c.Engine.full && grows {
+			return ErrOutOfMemory
+		}
 	}
 	if err := c.Admit(spec, flags); err != nil {
 		return err
@@ -121,7 +134,12 @@ func (d dispatcher) Refused(spec *command.Spec, err error) error {
 	return err
 }
 
-func (d dispatcher) Finished() { d.Engine.serveWaiters() }
+func (d dispatcher) Finished() {
+	// Blocked clients must not be served from a script's unfinished work.
+	if !d.Engine.abandoned {
+		d.Engine.serveWaiters()
+	}
+}
 
 func (d dispatcher) Context() acl.Context {
 	switch {

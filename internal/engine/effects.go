@@ -177,8 +177,8 @@ func (x *effects) frame(feed *Feed, atomic bool) []byte {
 
 // endUnit follows each top-level piece of work. Origin is nil for the engine's own.
 func (e *Engine) endUnit(origin *Call) {
-	if e.Hub.Yielded() {
-		return // the effects so far belong to the command that yielded
+	if e.Hub.Yielded() || e.abandoned {
+		return // the effects so far belong to a command that has not finished
 	}
 	e.effects.emit(origin, origin != nil)
 	for _, observe := range e.hooks.unitEnd {

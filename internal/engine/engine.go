@@ -47,6 +47,8 @@ type Engine struct {
 	evictor evictor
 	upkeep  upkeep
 
+	full, abandoned bool
+
 	background sync.WaitGroup
 }
 
@@ -99,6 +101,13 @@ func (e *Engine) Close() {
 	e.Hub.Do(e.Keys.Release)
 }
 
+// Abandon is for data that a command has left half changed, in a server that
+// is about to stop. No client, sink or snapshot sees the data after this.
+func (e *Engine) Abandon() { e.abandoned = true }
+
+// Abandoned reports whether Abandon was called.
+func (e *Engine) Abandoned() bool { return e.abandoned }
+
 // CallOf returns the engine's side of a client.
 func CallOf(c *session.Client) *Call { return c.Extension.(dispatcher).Call }
 
@@ -128,7 +137,7 @@ func (e *Engine) Now() int64 { return e.now }
 // Snapshot begins a snapshot of the data as the sinks have seen it, unless one
 // is open already or a command's effects are still on their way: try again later.
 func (e *Engine) Snapshot() (*keyspace.Snapshot, bool) {
-	if len(e.effects.list) > 0 {
+	if len(e.effects.list) > 0 || e.abandoned {
 		return nil, false
 	}
 	return e.Keys.Snapshot(e.Hub)

@@ -15,6 +15,7 @@ import (
 	"github.com/picket-ha/picket/internal/diagnostics"
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/persistence"
+	"github.com/picket-ha/picket/internal/scripting"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/tlsconfig"
@@ -40,6 +41,7 @@ type Server struct {
 	shutdown shutdown
 	debug    *debugcmd.Debug
 	monitors *diagnostics.Monitors
+	scripts  *scripting.Scripts
 
 	// Subsystems add to these while the server is assembled. Loaders run in
 	// order once it listens, and closers in reverse; both without the hub's lock.
@@ -67,6 +69,7 @@ func New(options Options) (*Server, error) {
 		s.installCommands,
 		s.installOperations,
 		s.installPersistence,
+		s.installScripting,
 		s.installReplication,
 		s.installShutdown,
 	} {
@@ -96,6 +99,7 @@ func (s *Server) Serve(ctx context.Context, ready func()) error {
 			stop()
 		case <-ctx.Done():
 		}
+		s.scripts.SetPatience(scripting.Stopping)
 	})
 
 	for _, load := range s.loaders {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/scripting"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/words"
@@ -42,6 +43,7 @@ func (s *Server) installShutdown() error {
 // Shutdown starts an orderly shutdown, as a signal does. A second request cuts
 // the waiting short. Call it without the hub's lock.
 func (s *Server) Shutdown(options settings.ShutdownOptions) {
+	s.scripts.SetPatience(scripting.ShuttingDown) // a script may hold the lock
 	s.Hub.Do(func() {
 		options.Now = options.Now || s.shutdown.abort != nil
 		s.startShutdown(options)
@@ -53,6 +55,8 @@ func (s *Server) shutdownCommand(c *engine.Call) error {
 	switch {
 	case err != nil:
 		return err
+	case c.Hub.Yielded() && !options.NoSave:
+		return s.scripts.Busy()
 	case abort && s.shutdown.abort == nil:
 		return resp.Error("ERR No shutdown in progress.")
 	case abort:
@@ -63,6 +67,7 @@ func (s *Server) shutdownCommand(c *engine.Call) error {
 	case !c.CanBlock():
 		return resp.Error("ERR SHUTDOWN without NOW or ABORT isn't allowed for DENY BLOCKING client")
 	}
+	s.scripts.Interrupt()
 	// Success is the connection closing.
 	s.shutdown.callers[c.Client] = struct{}{}
 	c.Block(session.Block{Release: func() { delete(s.shutdown.callers, c.Client) }})
@@ -98,6 +103,7 @@ func (s *Server) startShutdown(options settings.ShutdownOptions) {
 		return
 	}
 	s.shutdown.options = options
+	s.scripts.SetPatience(scripting.ShuttingDown)
 	if s.shutdown.abort != nil {
 		if options.Now {
 			s.shutdown.abort()
@@ -126,9 +132,12 @@ func (s *Server) startShutdown(options settings.ShutdownOptions) {
 
 func (s *Server) commitShutdown() error {
 	s.Hub.Lock()
-	options, aborted := s.shutdown.options, s.shutdown.aborted
+	options, aborted, abandoned := s.shutdown.options, s.shutdown.aborted, s.Engine.Abandoned()
 	s.Hub.Pause(session.PausedForShutdown, session.PauseAll, 0)
 	s.Hub.Unlock()
+	if abandoned {
+		return nil // the files stay as a crash before the script would leave them
+	}
 	if aborted {
 		return errors.New("aborted")
 	}
@@ -152,6 +161,7 @@ func (s *Server) closeShutdown() {
 
 func (s *Server) resumeService() {
 	s.shutdown.abort = nil
+	s.scripts.SetPatience(scripting.Serving)
 	s.Hub.Unpause(session.PausedForShutdown)
 	for c := range s.shutdown.callers {
 		c.Output()

@@ -52,6 +52,8 @@ type Client struct {
 
 	conn *transport.Conn
 	kill func()
+	// obeyed is set while a script runs for a client that is obeyed.
+	obeyed bool
 
 	input
 	output
@@ -100,7 +102,12 @@ func (c *Client) List(addr, localAddr string, kill func()) {
 
 // Obeyed reports whether the client replays what has already happened, so that
 // its commands are never refused and see keys that have expired.
-func (c *Client) Obeyed() bool { return c.Kind == Master || c.Kind == Replay }
+func (c *Client) Obeyed() bool { return c.Kind == Master || c.Kind == Replay || c.obeyed }
+
+// ActFor readies a script's client to make calls with its caller's rights.
+func (c *Client) ActFor(caller *Client) {
+	c.User, c.DB, c.obeyed, c.Reply.RESP3 = caller.User, caller.DB, caller.Obeyed(), false
+}
 
 // Connected reports whether commands come from a socket that is still served.
 func (c *Client) Connected() bool { return c.conn != nil && !c.closing }
@@ -148,6 +155,9 @@ func (c *Client) Kill() {
 		c.abort()
 	}
 }
+
+// Abort is Kill with no reply, even for the running command.
+func (c *Client) Abort() { c.abort() }
 
 // abort closes the connection now. The rest of the client's state may be in
 // use, and is cleared when the transport reports the closure.

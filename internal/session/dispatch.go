@@ -108,6 +108,14 @@ func (c *Client) refuse(spec *command.Spec, args [][]byte, err error) {
 	c.WriteError(c.Extension.Refused(spec, err))
 }
 
+// Reject replies to a script's call that may not run. Spec is nil for an unknown command.
+func (c *Client) Reject(spec *command.Spec, err error) {
+	if spec != nil {
+		c.Hub.Stats.Commands[spec.ID].Rejected++
+	}
+	c.WriteError(err)
+}
+
 // Resolve finds the served command that args calls, and checks their number.
 // The Spec is nil if there is none.
 func (c *Client) Resolve(args [][]byte) (*command.Spec, error) {
@@ -230,11 +238,19 @@ func (c *Client) RunHandler() error {
 // Nested reports whether the running command was called by EXEC or by a script.
 func (c *Client) Nested() bool { return c.depth > 1 || c.Kind == Script }
 
+// Relayed is an error that a script passes on from a command, where it was counted.
+type Relayed struct{ Reply resp.Error }
+
+func (r Relayed) Error() string { return string(r.Reply) }
+func (r Relayed) Unwrap() error { return r.Reply }
+
 // WriteError writes an error reply, and counts it.
 func (c *Client) WriteError(err error) {
 	reply := resp.ErrorOf(err)
 	c.Reply.Error(reply)
-	c.Hub.Stats.countError(reply.Code())
+	if _, counted := errors.AsType[Relayed](err); !counted {
+		c.Hub.Stats.countError(reply.Code())
+	}
 	if c.firstError == nil {
 		c.firstError = reply
 	}

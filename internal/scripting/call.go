@@ -1,0 +1,171 @@
+package scripting
+
+import (
+	"errors"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"github.com/picket-ha/picket/internal/acl"
+	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/number"
+	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/scripting/sandbox"
+	"github.com/picket-ha/picket/internal/session"
+)
+
+const (
+	// callCost is about how many instructions a command takes the time of.
+	callCost = 100
+	// keptBytes bounds each buffer that is kept from one script to the next.
+	keptBytes = 64 << 10
+	// argumentOverhead is the size of a slice header.
+	argumentOverhead = 24
+)
+
+// arguments is the request that a script is making, in buffers that are used again.
+type arguments struct {
+	list  [][]byte
+	bytes []byte
+}
+
+// collect reads the running function's arguments.
+func (a *arguments) collect(L *lua.LState) error {
+	a.list, a.bytes = a.list[:0], a.bytes[:0]
+	if L.GetTop() == 0 {
+		return resp.Error("ERR Please specify at least one argument for this redis lib call")
+	}
+	for n := range L.GetTop() {
+		from := len(a.bytes)
+		switch value := L.Get(n + 1).(type) {
+		case lua.LString:
+			sandbox.Reserve(L, len(value))
+			a.bytes = append(a.bytes, value...)
+		case lua.LNumber:
+			a.bytes = number.AppendFloat(a.bytes, float64(value))
+		default:
+			return resp.Error("ERR Lua redis lib command arguments must be strings or integers")
+		}
+		a.list = append(a.list, a.bytes[from:len(a.bytes):len(a.bytes)])
+	}
+	return nil
+}
+
+func (s *Scripts) releaseBuffers() {
+	s.client.Args = nil
+	if cap(s.arguments.bytes)+cap(s.arguments.list)*argumentOverhead > keptBytes {
+		s.arguments = arguments{}
+	}
+	if cap(s.client.Reply.Buf) > keptBytes {
+		s.client.Reply.Buf = nil
+	}
+}
+
+// redisCall is redis.call, which raises an error reply.
+func (s *Scripts) redisCall(L *lua.LState) int {
+	reply, failed := s.call(L)
+	if failed {
+		return sandbox.Throw(L, reply)
+	}
+	return sandbox.Return(L, reply)
+}
+
+// redisPcall is redis.pcall, which returns one.
+func (s *Scripts) redisPcall(L *lua.LState) int {
+	reply, _ := s.call(L)
+	return sandbox.Return(L, reply)
+}
+
+func (s *Scripts) call(L *lua.LState) (reply lua.LValue, failed bool) {
+	sandbox.Spend(L, callCost)
+	client := s.runningClient(L)
+	if err := s.arguments.collect(L); err != nil {
+		return errorTable(L, err.Error()), true
+	}
+	args := s.arguments.list
+	client.Reply.Rewind(0)
+	spec, err := s.resolve(args)
+	if err == nil {
+		err = s.admit(spec, args)
+	}
+	if err == nil {
+		s.run.wrote = s.run.wrote || spec.Has(command.Write)
+		_ = client.Invoke(spec, args) // an error is in the reply
+	} else {
+		client.Reject(spec, err)
+	}
+	sandbox.SpendBytes(L, len(client.Reply.Buf))
+	reader := replyReader{L, client.Reply.Buf}
+	failed = len(reader.rest) > 0 && reader.rest[0] == '-'
+	return reader.value(), failed
+}
+
+// runningClient refuses code that reaches the API while its library is being loaded.
+func (s *Scripts) runningClient(L *lua.LState) *engine.Call {
+	if s.run.caller == nil {
+		sandbox.Raise(L, "this function can only be called inside a script invocation")
+	}
+	return s.client
+}
+
+func (s *Scripts) resolve(args [][]byte) (*command.Spec, error) {
+	spec, err := s.client.Resolve(args)
+	switch {
+	case spec == nil:
+		return nil, resp.Error("ERR Unknown Redis command called from script")
+	case err != nil:
+		return spec, resp.Error("ERR Wrong number of args calling Redis command from script")
+	}
+	return spec, nil
+}
+
+func (s *Scripts) admit(spec *command.Spec, args [][]byte) error {
+	if spec.Has(command.NoScript) {
+		return resp.Error("ERR This Redis command is not allowed from script")
+	}
+	if denial := s.client.Authorize(spec, args, acl.InScript); denial != nil {
+		return denialInScript(denial)
+	}
+	r := &s.run
+	if r.flags&allowStale != 0 && !spec.Has(command.Stale) && s.servesNoData(spec) {
+		return resp.Error("ERR Can not execute the command on a stale replica")
+	}
+	if r.readOnly && spec.Has(command.Write|command.MayReplicate) {
+		return resp.Error("ERR Write commands are not allowed from read-only scripts.")
+	}
+	// Once a script has written, a refusal would leave its work half done.
+	if r.caller.Obeyed() || r.wrote {
+		return nil
+	}
+	switch err := s.client.Admit(spec, spec.Flags); {
+	case errors.Is(err, session.ErrPostponed):
+		return resp.Error("TRYAGAIN the command would have to wait, which a script cannot do")
+	case err != nil:
+		return err
+	}
+	if spec.Has(command.DenyOOM) && r.flags&allowOOM == 0 && s.engine.Full() {
+		return engine.ErrOutOfMemory
+	}
+	return nil
+}
+
+// servesNoData reports whether this is a replica that has lost its master and may not be read.
+func (s *Scripts) servesNoData(spec *command.Spec) bool {
+	if !s.engine.Replica || s.run.caller.Obeyed() {
+		return false
+	}
+	err := s.client.Admit(spec, command.Loading)
+	return err != nil && resp.ErrorOf(err).Code() == "MASTERDOWN"
+}
+
+func denialInScript(denial *acl.Denial) resp.Error {
+	const user = "ERR The user executing the script can't "
+	switch denial.Reason {
+	case acl.DeniedKey:
+		return user + "access at least one of the keys mentioned in the command arguments"
+	case acl.DeniedChannel:
+		return user + "publish to the channel mentioned in the command"
+	default:
+		return user + "run this command or subcommand"
+	}
+}
