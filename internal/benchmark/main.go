@@ -1,0 +1,68 @@
+// Benchmark measures Picket and Redis in alternation, and prints their medians,
+// spreads and ratios. It needs Linux, two idle cores, taskset and redis-benchmark.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"regexp"
+	"syscall"
+
+	"github.com/redis/go-redis/v9/logging"
+	"github.com/urfave/cli/v2"
+)
+
+func main() {
+	logging.Disable()
+	app := &cli.App{
+		Name:  "benchmark",
+		Usage: "measure Picket beside Redis",
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "picket", Value: "bin/picket-server", Usage: "Picket's server `BINARY`"},
+			&cli.StringFlag{Name: "redis", Value: "redis-server", Usage: "the `BINARY` to compare with"},
+			&cli.IntFlag{Name: "rounds", Value: 3, Usage: "how often each server is measured"},
+			&cli.StringFlag{Name: "only", Usage: "run the experiments whose names match `REGEXP`"},
+			&cli.Float64Flag{Name: "scale", Value: 1, Usage: "multiply all sizes by this, for a quick look"},
+		},
+		Action: run,
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := app.RunContext(ctx, os.Args)
+	if stop(); err != nil {
+		fmt.Fprintln(os.Stderr, "benchmark:", err)
+		os.Exit(1)
+	}
+}
+
+func run(c *cli.Context) error {
+	only, err := regexp.Compile(c.String("only"))
+	if err != nil {
+		return err
+	}
+	if c.Int("rounds") < 1 || c.Float64("scale") <= 0 {
+		return fmt.Errorf("--rounds and --scale must be positive")
+	}
+	if err := pinSelf(c.Context); err != nil {
+		return err
+	}
+	binaries := [sides]string{redisSide: c.String("redis"), picketSide: c.String("picket")}
+	fmt.Fprint(c.App.Writer, tableHeader)
+	for _, experiment := range experiments() {
+		if !only.MatchString(experiment.name) {
+			continue
+		}
+		var results table
+		for round := range c.Int("rounds") * sides {
+			side := round % sides
+			readings, err := conduct(c.Context, experiment, binaries[side], c.Float64("scale"))
+			if err != nil {
+				return fmt.Errorf("%s on %s: %w", experiment.name, binaries[side], err)
+			}
+			results.add(side, readings)
+		}
+		fmt.Fprint(c.App.Writer, results.String())
+	}
+	return nil
+}
