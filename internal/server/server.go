@@ -20,6 +20,7 @@ import (
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/tlsconfig"
 	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/web"
 )
 
 // Options are what a server takes from its surroundings.
@@ -41,6 +42,7 @@ type Server struct {
 	shutdown shutdown
 	debug    *debugcmd.Debug
 	monitors *diagnostics.Monitors
+	web      *web.Server // nil unless http-port is set
 	scripts  *scripting.Scripts
 
 	// Subsystems add to these while the server is assembled. Loaders run in
@@ -83,7 +85,14 @@ func New(options Options) (*Server, error) {
 // Listen opens the server's ports. Data commands are refused until Serve has loaded.
 func (s *Server) Listen() error {
 	s.Engine.Loading = len(s.loaders) > 0
-	return s.Hub.Listen(s.tls.Server)
+	if err := s.listenHTTP(); err != nil {
+		return err
+	}
+	err := s.Hub.Listen(s.tls.Server)
+	if err != nil && s.web != nil {
+		s.web.Close()
+	}
+	return err
 }
 
 // Serve loads the data, calls ready, and serves until a shutdown has succeeded
@@ -93,6 +102,9 @@ func (s *Server) Serve(ctx context.Context, ready func()) error {
 	defer s.close()
 	defer stop()
 	s.workers.Go(func() { s.tls.Follow(ctx) })
+	if s.web != nil {
+		s.workers.Go(func() { s.web.Serve(ctx) })
+	}
 	s.workers.Go(func() {
 		select {
 		case <-s.shutdown.done:

@@ -19,6 +19,7 @@ import (
 type Settings struct {
 	Network
 	TLS
+	HTTP
 	Process
 	Access
 	Clients
@@ -60,6 +61,7 @@ func (s *Settings) topics() []topic {
 	return []topic{
 		{"Network", s.Network.directives()},
 		{"TLS", s.TLS.directives()},
+		{"HTTP", s.HTTP.directives()},
 		{"Process and log", s.Process.directives()},
 		{"Access", s.Access.directives()},
 		{"Clients", s.Clients.directives()},
