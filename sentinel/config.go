@@ -23,6 +23,7 @@ var (
 type config struct {
 	core.State
 	denyScriptsReconfig bool
+	proxies             []proxySpec
 }
 
 // configReader applies lines in three passes, so that their order is free.
@@ -100,6 +101,9 @@ func (r *configReader) apply(name string, args []string, file string) error {
 	if name == "monitor" {
 		return r.monitor(args, file)
 	}
+	if name == "proxy" {
+		return r.addProxy(args)
+	}
 	if known := r.directiveNames(); !slices.Contains(known, name) {
 		if nearest := conf.Nearest(name, known); nearest != "" {
 			return fmt.Errorf("unknown directive; did you mean %s?", nearest)
@@ -117,7 +121,7 @@ func (r *configReader) apply(name string, args []string, file string) error {
 }
 
 func (r *configReader) directiveNames() []string {
-	names := []string{"monitor", "known-replica", "known-slave", "known-sentinel", "rename-command"}
+	names := []string{"monitor", "proxy", "known-replica", "known-slave", "known-sentinel", "rename-command"}
 	var g core.GroupState
 	for _, f := range slices.Concat(r.globalFields(), groupFields(&g.Settings), learnedFields(&g)) {
 		names = append(names, f.name)
@@ -222,7 +226,7 @@ func (c config) lines() [][]string {
 			lines = append(lines, []string{"known-sentinel", g.Name, p.Addr.Host, strconv.Itoa(p.Addr.Port), p.ID})
 		}
 	}
-	return lines
+	return append(lines, c.proxyLines()...)
 }
 
 func changedFields(fields, defaults []field, scope ...string) (lines [][]string) {

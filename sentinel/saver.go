@@ -66,7 +66,7 @@ func (s *sentinel) save() error {
 	var users settings.Owned
 	s.hub.Do(func() {
 		if s.machine.Version() != s.savedVersion {
-			snapshot, users = config{s.machine.State(), s.denyScriptsReconfig}, aclcmd.Owned(s.hub)
+			snapshot, users = config{s.machine.State(), s.denyScriptsReconfig, s.proxySpecs}, aclcmd.Owned(s.hub)
 		}
 	})
 	if snapshot.Version == 0 {

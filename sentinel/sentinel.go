@@ -23,6 +23,7 @@ import (
 	"github.com/picket-ha/picket/internal/tlsconfig"
 	"github.com/picket-ha/picket/internal/vfs"
 	"github.com/picket-ha/picket/sentinel/internal/core"
+	"github.com/picket-ha/picket/sentinel/internal/status"
 )
 
 const (
@@ -64,6 +65,9 @@ type sentinel struct {
 	links               map[core.LinkID]*link
 	timer               *time.Timer
 	timerSetFor         time.Time
+	proxySpecs          []proxySpec
+	proxies             []groupProxy
+	journal             status.Journal
 	saver
 }
 
@@ -88,7 +92,7 @@ func start(store *settings.Store, log hclog.Logger, around surroundings) (*senti
 	s.assemble(loaded, secure)
 
 	// Listening comes first, so that a second copy stops before it writes a file.
-	if err = s.hub.Listen(secure.Server); err == nil {
+	if err = s.listen(secure); err == nil {
 		if err = s.save(); err != nil {
 			err = fmt.Errorf("cannot save the sentinel's state: %w", err)
 		}
@@ -108,6 +112,16 @@ func start(store *settings.Store, log hclog.Logger, around surroundings) (*senti
 	return s, nil
 }
 
+func (s *sentinel) listen(secure *tlsconfig.Provider) error {
+	if err := s.hub.Listen(secure.Server); err != nil {
+		return err
+	}
+	if err := s.listenForProxies(); err != nil {
+		return err
+	}
+	return s.listenForHTTP()
+}
+
 func (s *sentinel) port() int {
 	current := s.hub.Settings.Current()
 	if current.TLSReplication && current.TLSPort != 0 {
@@ -123,7 +137,7 @@ func (s *sentinel) assemble(loaded config, secure *tlsconfig.Provider) {
 
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.timing.Store(&timing)
-	s.denyScriptsReconfig = loaded.denyScriptsReconfig
+	s.denyScriptsReconfig, s.proxySpecs = loaded.denyScriptsReconfig, loaded.proxies
 	s.dialer = &dialer{settings: h.Settings, tls: secure, id: loaded.ID}
 	s.scripts = events.NewScripts(scriptTiming(timing), func(e events.Event) {
 		h.Do(func() { s.events.Dispatch(e, events.Hooks{}) })
@@ -202,7 +216,9 @@ func (s *sentinel) carryOut() {
 	for _, host := range out.Lookups {
 		s.workers.Go(func() { s.resolve(host) })
 	}
+	s.steerProxies()
 	for _, n := range out.Notices {
+		s.journal.Note(n.Event)
 		s.events.Dispatch(n.Event, n.Hooks)
 	}
 	if s.machine.Version() != s.savedVersion {

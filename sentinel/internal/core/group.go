@@ -80,6 +80,7 @@ type peer struct {
 
 	helloProbe, question exchange
 	helloAt              time.Time
+	master               Addr   // in its last hello
 	configEpoch          uint64 // in its last hello
 	toldEpoch            uint64 // in the last hello that it took from us
 

@@ -142,7 +142,7 @@ func (m *Machine) hear(h heardHello) {
 		return
 	}
 	news := p.configEpoch != h.ConfigEpoch
-	p.helloAt, p.configEpoch = m.now, h.ConfigEpoch
+	p.helloAt, p.configEpoch, p.master = m.now, h.ConfigEpoch, h.Master
 	if m.supersedes(g, h.Hello) {
 		m.adopt(g, p, h)
 	}

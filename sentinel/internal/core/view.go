@@ -52,13 +52,21 @@ type ServerView struct {
 	FailoverFlag  string
 	Foreign       string
 	MissingRights []string
+
+	// The rest is for replicas. ListedAs is the address under which the master
+	// knows one, and Objection why it could not replace a failed master.
+	ListedAs      Addr
+	FollowsMaster bool
+	Objection     string
 }
 
 // PeerView describes another sentinel.
 type PeerView struct {
 	InstanceView
-	HelloAt     time.Time
+	// Master and ConfigEpoch are from its last hello, and zero before the first.
+	Master      Addr
 	ConfigEpoch uint64
+	HelloAt     time.Time
 	SeesDown    bool
 	Vote        Vote
 }
@@ -128,7 +136,7 @@ func (m *Machine) Group(name string) (GroupView, bool) {
 	for _, p := range g.peers {
 		view.Peers = append(view.Peers, PeerView{
 			InstanceView: viewInstance(m.describePeer(p), p.link, p.downSince),
-			HelloAt:      p.helloAt, ConfigEpoch: p.configEpoch, SeesDown: p.seesDown, Vote: p.vote,
+			HelloAt:      p.helloAt, Master: p.master, ConfigEpoch: p.configEpoch, SeesDown: p.seesDown, Vote: p.vote,
 		})
 	}
 	return view, true
@@ -139,6 +147,9 @@ func (m *Machine) viewServer(s *server) ServerView {
 		InstanceView: viewInstance(m.describe(s), s.link, s.downSince),
 		Info:         s.info, InfoAt: s.infoAt, ReportedRole: m.reportedRole(s, s.info), RoleSince: s.roleSince,
 		Priority: s.priority, Foreign: s.foreign, MissingRights: s.missingRights,
+	}
+	if s != s.group.master {
+		view.ListedAs, view.FollowsMaster, view.Objection = s.listedAs, m.followsMaster(s), m.objection(s, byFailure)
 	}
 	if f := s.group.failover; f != nil {
 		view.FailoverFlag = [...]string{told: "reconf_sent", syncing: "reconf_inprog", done: "reconf_done"}[f.progress[s]]
