@@ -89,7 +89,7 @@ func (r *rewriter) statements(statements []ast.Stmt) {
 		if r.descend(statement) {
 			functions, breaks := r.functions, r.breaks
 			statements[i] = r.statement(statement)
-			if isLoop(statement) && r.functions > functions && r.breaks > breaks {
+			if padLoop(statement); isLoop(statement) && r.functions > functions && r.breaks > breaks {
 				statements[i] = closingUpvalues(statement)
 			}
 		}
@@ -138,26 +138,6 @@ func (r *rewriter) statement(statement ast.Stmt) ast.Stmt {
 		r.fail(s, "Lua 5.1 has no goto and no labels")
 	}
 	return statement
-}
-
-func isLoop(statement ast.Stmt) bool {
-	switch statement.(type) {
-	case *ast.WhileStmt, *ast.RepeatStmt, *ast.NumberForStmt, *ast.GenericForStmt:
-		return true
-	}
-	return false
-}
-
-// closingUpvalues puts a loop in a block that has a captured variable. Leaving
-// that closes the upvalues that a break from an inner block leaves open.
-func closingUpvalues(loop ast.Stmt) ast.Stmt {
-	const name = "(captured)"
-	capture := at(loop, &ast.FunctionExpr{ParList: &ast.ParList{}, Stmts: []ast.Stmt{
-		at(loop, &ast.ReturnStmt{Exprs: []ast.Expr{at(loop, &ast.IdentExpr{Value: name})}}),
-	}})
-	return at(loop, &ast.DoBlockStmt{Stmts: []ast.Stmt{
-		at(loop, &ast.LocalAssignStmt{Names: []string{name}, Exprs: []ast.Expr{capture}}), loop,
-	}})
 }
 
 func (r *rewriter) local(s *ast.LocalAssignStmt) {

@@ -20,6 +20,8 @@ local f; while true do local j = 4; f = function() return j end; if j then break
 local fs, i = {}, 0; repeat i = i + 1; local j = i; fs[i] = function() return j end until j == 3; return {fs[1](), fs[2](), fs[3]()}
 local n = 0; for i = '1', '3' do n = n + i end; return n
 for i = 1, 'x' do end
+local n = 0; for _ in ipairs({1, 2}) do if false then n = 9 end; n = n + 1 end; for _ in pairs({1}) do break end; return n
+local n = 0; while false or n < 3 do n = n + 1 end; repeat if nil then n = 0 end; n = n + 1 until n > 5; return n
 do local a, b, c = 1, 2, 3 end; local n = 0; for k, v in next, {5, 6} do n = n + v end; return n
 local t = {}; function t.f(x) return x end; function t:g(x) return self.f(x) + 1 end; return t:g(1)
 local function f(...) return select('#', ...), ... end return {f(1, 2)}
