@@ -25,24 +25,23 @@ const (
 	deadlineSize    = 8
 )
 
-// entry is a chunk with its parts located.
-type entry struct {
-	raw   []byte // exactly the entry
-	keyAt int
-	keyTo int
-}
+// entry is exactly the bytes of one. Its parts are located anew for each use,
+// which costs less than passing their places around.
+type entry []byte
 
 func parseEntry(memory []byte) entry {
-	keySize, bodySize, at := int(memory[fixedHeaderSize]), int(memory[fixedHeaderSize+1]), fixedHeaderSize+2
+	_, keyTo, bodySize := entry(memory).layout()
+	return memory[: keyTo+bodySize : keyTo+bodySize]
+}
+
+func (e entry) layout() (keyAt, keyTo, bodySize int) {
+	keySize, bodySize, keyAt := int(e[fixedHeaderSize]), int(e[fixedHeaderSize+1]), fixedHeaderSize+2
 	if keySize|bodySize >= 0x80 {
-		keySize, at = uvarintAt(memory, fixedHeaderSize)
-		bodySize, at = uvarintAt(memory, at)
+		keySize, keyAt = uvarintAt(e, fixedHeaderSize)
+		bodySize, keyAt = uvarintAt(e, keyAt)
 	}
-	if memory[0]&volatileBit != 0 {
-		at += deadlineSize
-	}
-	end := at + keySize + bodySize
-	return entry{raw: memory[:end:end], keyAt: at, keyTo: at + keySize}
+	keyAt += int(e[0]/volatileBit) * deadlineSize
+	return keyAt, keyAt + keySize, bodySize
 }
 
 func uvarintAt(memory []byte, at int) (n, next int) {
@@ -50,26 +49,37 @@ func uvarintAt(memory []byte, at int) (n, next int) {
 	return int(decoded), at + size
 }
 
-func (e entry) key() []byte           { return e.raw[e.keyAt:e.keyTo:e.keyTo] }
-func (e entry) body() []byte          { return e.raw[e.keyTo:] }
-func (e entry) valueType() value.Type { return value.Type(e.raw[0] & typeMask) }
-
-func (e entry) encoding() value.Encoding {
-	return value.Encoding(e.raw[0] >> encodingShift & typeMask)
+func (e entry) key() []byte {
+	keyAt, keyTo, _ := e.layout()
+	return e[keyAt:keyTo:keyTo]
 }
+
+func (e entry) body() []byte {
+	_, keyTo, _ := e.layout()
+	return e[keyTo:]
+}
+
+// objectIndex is the body of an entry that holds an object.
+func (e entry) objectIndex() uint32 { return binary.LittleEndian.Uint32(e[len(e)-objectIndexSize:]) }
+
+func (e entry) valueType() value.Type    { return value.Type(e[0] & typeMask) }
+func (e entry) encoding() value.Encoding { return value.Encoding(e[0] >> encodingShift & typeMask) }
 
 func (e entry) deadline() int64 {
-	if e.raw[0]&volatileBit == 0 {
+	if e[0]&volatileBit == 0 {
 		return NoDeadline
 	}
-	return int64(binary.LittleEndian.Uint64(e.raw[e.keyAt-deadlineSize:]))
+	return e.storedDeadline()
 }
 
-func (e entry) access() Access { return Access(binary.LittleEndian.Uint32(e.raw) >> 8) }
-
-func (e entry) setAccess(a Access) {
-	binary.LittleEndian.PutUint32(e.raw, uint32(a)<<8|uint32(e.raw[0]))
+func (e entry) storedDeadline() int64 {
+	keyAt, _, _ := e.layout()
+	return int64(binary.LittleEndian.Uint64(e[keyAt-deadlineSize:]))
 }
+
+func (e entry) access() Access { return Access(binary.LittleEndian.Uint32(e) >> 8) }
+
+func (e entry) setAccess(a Access) { binary.LittleEndian.PutUint32(e, uint32(a)<<8|uint32(e[0])) }
 
 // header is all of an entry but its key and body.
 type header struct {

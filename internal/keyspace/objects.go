@@ -31,19 +31,24 @@ func (o *objects) add(object value.Object) (body [objectIndexSize]byte) {
 	} else {
 		o.slots = append(o.slots, objectSlot{})
 	}
-	o.slots[index] = objectSlot{object, object.Footprint() + objectSlotSize}
-	o.bytes += o.slots[index].bytes
+	o.slots[index].object = object
+	o.measure(&o.slots[index])
 	binary.LittleEndian.PutUint32(body[:], index)
 	return body
 }
 
-func (o *objects) slot(body []byte) *objectSlot {
-	return &o.slots[binary.LittleEndian.Uint32(body)]
+func (o *objects) slot(e entry) *objectSlot { return &o.slots[e.objectIndex()] }
+
+// measure counts the present footprint of a slot's object.
+func (o *objects) measure(slot *objectSlot) {
+	bytes := slot.object.Footprint() + objectSlotSize
+	o.bytes += bytes - slot.bytes
+	slot.bytes = bytes
 }
 
-func (o *objects) remove(body []byte) {
-	slot := o.slot(body)
+func (o *objects) remove(e entry) {
+	slot := o.slot(e)
 	o.bytes -= slot.bytes
 	*slot = objectSlot{}
-	o.vacant = append(o.vacant, binary.LittleEndian.Uint32(body))
+	o.vacant = append(o.vacant, e.objectIndex())
 }

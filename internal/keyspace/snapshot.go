@@ -101,7 +101,7 @@ func (s *Snapshot) All() iter.Seq[Record] {
 				if !yield(Item{entry: e}.record(db)) {
 					return
 				}
-				rest = rest[at+len(e.raw):]
+				rest = rest[at+len(e):]
 			}
 			for _, loan := range b.lent {
 				if !yield(loan.record) {
@@ -187,7 +187,7 @@ func (s *Snapshot) save(t *Table, at slot) *batch {
 	b := s.openBatch()
 	item := t.itemAt(at)
 	if item.entry.encoding() != value.Structure && !at.handle().Oversize() {
-		b.copied = append(binary.AppendUvarint(b.copied, uint64(t.snapshotDB)), item.entry.raw...)
+		b.copied = append(binary.AppendUvarint(b.copied, uint64(t.snapshotDB)), item.entry...)
 		return b
 	}
 	lent := loan{record: item.record(t.snapshotDB)}
@@ -195,7 +195,7 @@ func (s *Snapshot) save(t *Table, at slot) *batch {
 		lent.record.Key = append([]byte{}, lent.record.Key...)
 		s.lentObjects[object] = struct{}{}
 	} else {
-		lent.chunk = &item.entry.raw[0]
+		lent.chunk = &item.entry[0]
 		s.lentChunks[lent.chunk] = struct{}{}
 	}
 	b.lent = append(b.lent, lent)
@@ -220,7 +220,7 @@ func (s *Snapshot) holdsObject(object value.Object) bool {
 }
 
 func (s *Snapshot) holdsChunk(e entry) bool {
-	_, lent := s.lentChunks[&e.raw[0]]
+	_, lent := s.lentChunks[&e[0]]
 	return lent
 }
 

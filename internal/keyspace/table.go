@@ -29,6 +29,8 @@ type Table struct {
 	segmentsAtDepth [64]int32
 
 	expiry expiryIndex
+	// recent is cleared whenever a key is added or removed, as slots may then move.
+	recent place
 
 	// snapshot is set while one has yet to finish walking this table.
 	snapshot   *Snapshot
@@ -56,7 +58,7 @@ func (i Item) Type() value.Type { return i.entry.valueType() }
 // Value returns what the key holds.
 func (i Item) Value() value.Value {
 	if i.entry.encoding() == value.Structure {
-		return value.OfObject(i.Type(), i.table.objects.slot(i.entry.body()).object)
+		return value.OfObject(i.Type(), i.table.objects.slot(i.entry).object)
 	}
 	return value.Value{Type: i.Type(), Encoding: i.entry.encoding(), Bytes: i.entry.body()}
 }
@@ -96,7 +98,7 @@ func (t *Table) Usage(key []byte) (int64, bool) {
 	}
 	usage := int64(t.arena.Size(at.handle()) + bucketSize/slotsPerBucket)
 	if e.encoding() == value.Structure {
-		usage += t.objects.slot(e.body()).bytes
+		usage += t.objects.slot(e).bytes
 	}
 	return usage, true
 }
@@ -115,11 +117,30 @@ func (t *Table) itemAt(at slot) Item { return Item{t, t.entryAt(at)} }
 
 func (t *Table) search(key []byte) (slot, entry, bool) {
 	if t.count == 0 {
-		return slot{}, entry{}, false
+		return slot{}, nil, false
 	}
 	hash := t.hash(key)
-	at, e := t.locate(t.segmentFor(hash), hash, key)
+	s := t.segmentFor(hash)
+	at, e := t.locate(s, hash, key)
+	t.recent = place{s, at}
 	return at, e, at.bucket != nil
+}
+
+// place is a slot with its segment.
+type place struct {
+	segment *segment
+	slot    slot
+}
+
+// recall returns the entry that the last search found, if it is key's. Most
+// writes follow a lookup of their key, and need not repeat it.
+func (t *Table) recall(key []byte) entry {
+	if t.recent.slot.bucket != nil {
+		if e := t.entryAt(t.recent.slot); bytes.Equal(e.key(), key) {
+			return e
+		}
+	}
+	return nil
 }
 
 // locate returns a slot with no bucket if the key is absent.
@@ -132,5 +153,5 @@ func (t *Table) locate(s *segment, hash uint64, key []byte) (slot, entry) {
 			}
 		}
 	}
-	return slot{}, entry{}
+	return slot{}, nil
 }

@@ -14,6 +14,13 @@ func (t *Table) Put(key []byte, v value.Value, deadline int64, access Access) (a
 		_, added = t.store(key, &h, v.Bytes, 0)
 		return added
 	}
+	if e := t.recall(key); e != nil && e.encoding() == value.Structure && deadline == KeepDeadline {
+		// The usual case: Edit has saved the object, which was then changed in place.
+		if slot := t.objects.slot(e); slot.object == v.Object {
+			t.objects.measure(slot)
+			return false
+		}
+	}
 	index := t.objects.add(v.Object)
 	h.bodySize = len(index)
 	_, added = t.store(key, &h, index[:], 0)
@@ -33,7 +40,7 @@ func (t *Table) Edit(item Item) value.Value {
 	t.saveBeforeWrite(s, at)
 	if t.owner.snapshot.holdsObject(v.Object) {
 		v.Object = v.Object.Clone()
-		t.objects.slot(item.entry.body()).object = v.Object
+		t.objects.slot(item.entry).object = v.Object
 	}
 	return v
 }
@@ -59,9 +66,13 @@ func (t *Table) store(key []byte, h *header, body []byte, spare int) (_ []byte, 
 		t.resizeDirectory(0)
 		t.attach(newSegment(0, 0))
 	}
-	hash := t.hash(key)
-	s := t.segmentFor(hash)
-	at, old := t.locate(s, hash, key)
+	var hash uint64
+	s, at, old := t.recent.segment, t.recent.slot, t.recall(key)
+	if old == nil {
+		hash = t.hash(key)
+		s = t.segmentFor(hash)
+		at, old = t.locate(s, hash, key)
+	}
 	if added = at.bucket == nil; !added {
 		h.access = old.access()
 		if h.deadline == KeepDeadline {
@@ -78,6 +89,7 @@ func (t *Table) store(key []byte, h *header, body []byte, spare int) (_ []byte, 
 		t.markUnsaved(s)
 		at = s.insert(hash, t.arena.Alloc(size))
 		t.count++
+		t.recent = place{}
 	} else {
 		t.forget(s, at, old)
 		if !t.canOverwrite(at.handle(), old, h) {
@@ -99,7 +111,8 @@ func (t *Table) canOverwrite(chunk slab.Handle, old entry, h *header) bool {
 		return false
 	}
 	// The key may be the stored one, which must then stay where it is.
-	return size-h.bodySize == old.keyTo && (size == len(old.raw) || t.arena.Suits(chunk, size))
+	_, keyTo, _ := old.layout()
+	return size-h.bodySize == keyTo && (size == len(old) || t.arena.Suits(chunk, size))
 }
 
 // replaceChunk allocates before it frees, so the old bytes can still be copied from.
@@ -119,7 +132,7 @@ func (t *Table) forget(s *segment, at slot, e entry) {
 		t.removeDeadline(s, at, deadline)
 	}
 	if e.encoding() == value.Structure {
-		t.objects.remove(e.body())
+		t.objects.remove(e)
 	}
 }
 
@@ -139,6 +152,7 @@ func (t *Table) Delete(key []byte) bool {
 	t.arena.Free(at.handle())
 	s.remove(hash, at)
 	t.count--
+	t.recent = place{}
 	t.shrink(s)
 	return true
 }

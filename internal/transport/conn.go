@@ -67,6 +67,7 @@ type Conn struct {
 	service Service
 	handler Handler
 	meter   *Meter
+	chunks  *sync.Pool // of *[]byte
 
 	inputLock  sync.Mutex // held during calls of the handler
 	input      []byte

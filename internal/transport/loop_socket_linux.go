@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/picket-ha/picket/internal/transport/rawio"
 )
 
 // chore is a set of things for a loop to do for one socket.
@@ -95,7 +97,7 @@ func (s *loopSocket) handleEvents(r *runner, events uint32) {
 	var n int
 	var err error
 	if reading {
-		n, err = unix.Read(s.fd, r.buffer[:])
+		n, err = rawio.Read(s.fd, r.buffer[:])
 	}
 	s.lock.Unlock()
 

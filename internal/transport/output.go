@@ -3,8 +3,10 @@ package transport
 const (
 	// Output is copied onto a queued chunk up to this size, and queued as it is beyond.
 	mergeLimit = 32 << 10
-	// A written chunk of up to this capacity is kept for reuse.
-	spareLimit = 64 << 10
+	// A connection keeps one written chunk of up to this capacity for reuse.
+	// Larger ones, up to pooledLimit, go to a pool that all connections share.
+	spareLimit  = 32 << 10
+	pooledLimit = 256 << 10
 )
 
 // Hold keeps output from the byte At onwards unsent until Gate has passed Offset.
@@ -48,6 +50,12 @@ func (c *Conn) Send(p []byte, holds []Hold) []byte {
 		return p[:0]
 	}
 	o.chunks = append(o.chunks, p)
+	if cap(p) > spareLimit {
+		// More of the same is likely to follow.
+		if pooled, ok := c.chunks.Get().(*[]byte); ok {
+			return *pooled
+		}
+	}
 	p, o.spare = o.spare, nil
 	return p
 }
@@ -158,8 +166,10 @@ func (c *Conn) advance(n int) {
 	c.queued.Add(int64(-n))
 	o.position += int64(n)
 	if o.written += n; o.written == len(o.chunks[0]) {
-		if cap(o.chunks[0]) <= spareLimit {
-			o.spare = o.chunks[0][:0]
+		if chunk := o.chunks[0][:0]; cap(chunk) <= spareLimit {
+			o.spare = chunk
+		} else if cap(chunk) <= pooledLimit {
+			c.chunks.Put(new(chunk))
 		}
 		o.chunks, o.written = shift(o.chunks), 0
 	}

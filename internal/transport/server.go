@@ -40,6 +40,7 @@ type Server struct {
 	endpoints  Endpoints
 	acceptors  sync.WaitGroup
 
+	chunks  sync.Pool
 	loops   []*loop
 	adopted atomic.Uint64
 
@@ -159,6 +160,7 @@ func (s *Server) newConn(accepted net.Conn, socket socket) *Conn {
 		socket:     socket,
 		service:    s.options.Service,
 		meter:      s.options.Meter,
+		chunks:     &s.chunks,
 	}
 	s.workers.Add(1)
 	s.connsLock.Lock()

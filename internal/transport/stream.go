@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/picket-ha/picket/internal/transport/rawio"
 )
 
 const (
@@ -114,7 +116,7 @@ func (s *streamSocket) tryWrite(p []byte) (n int, err error) {
 }
 
 func writeNow(fd int, p []byte) (int, error) {
-	n, err := unix.Write(fd, p)
+	n, err := rawio.Write(fd, p)
 	if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) {
 		return 0, nil
 	}

@@ -16,10 +16,6 @@ var (
 )
 
 const (
-	spaces = " \t\r\n\v\f"
-	// A word ends at fewer characters than are skipped before one.
-	wordEnds = " \t\r\n"
-
 	escapeLetters = "nrtba"
 	escapedBytes  = "\n\r\t\b\a"
 )
@@ -27,13 +23,15 @@ const (
 // Append appends the words of line to dst. A word without quotes points into line.
 func Append(dst [][]byte, line []byte) ([][]byte, error) {
 	for {
-		line = bytes.TrimLeft(line, spaces)
+		for len(line) > 0 && isSpace(line[0]) {
+			line = line[1:]
+		}
 		if len(line) == 0 {
 			return dst, nil
 		}
-		end := bytes.IndexAny(line, wordEnds+`"'`)
-		if end < 0 {
-			end = len(line)
+		end := 0
+		for end < len(line) && !endsWord(line[end]) {
+			end++
 		}
 		word := line[:end:end]
 		line = line[end:]
@@ -47,11 +45,16 @@ func Append(dst [][]byte, line []byte) ([][]byte, error) {
 	}
 }
 
+func isSpace(b byte) bool { return b == ' ' || (b >= '\t' && b <= '\r') }
+
+// endsWord leaves out two of the characters that are skipped before a word.
+func endsWord(b byte) bool { return (isSpace(b) && b != '\v' && b != '\f') || b == '"' || b == '\'' }
+
 func appendQuoted(word, line []byte) (_, rest []byte, err error) {
 	quote := line[0]
 	for rest = line[1:]; len(rest) > 0; {
 		if rest[0] == quote {
-			if len(rest) > 1 && strings.IndexByte(spaces, rest[1]) < 0 {
+			if len(rest) > 1 && !isSpace(rest[1]) {
 				return nil, nil, ErrTextAfterQuote
 			}
 			return word, rest[1:], nil
