@@ -101,10 +101,18 @@ func TestPageFollowsAFailover(t *testing.T) {
 	page.Await(".health", "Degraded")
 	page.Await(".failovers tbody", old.Addr+next.Addr)
 	page.Await(".sentinels tbody td:nth-child(3)", strings.Join(slices.Repeat([]string{next.Addr}, 3), "\n"))
-	page.Await("#events li", markupName+" 127.0.0.1 "+fmt.Sprint(old.Port)+" 127.0.0.1 "+fmt.Sprint(next.Port))
+	page.Await("#events li", "from "+old.Addr+" to "+next.Addr)
 	inspect(t, page, "failed-over")
-	if name, images := page.Text(".group h2"), page.Eval("document.querySelectorAll('main img, main script').length"); name != markupName || images != "0" {
-		t.Errorf("the name shows as %q, and made %s elements", name, images)
+
+	// With a second group, the names show in tiles and events too.
+	w.dial(watcher).Must("SENTINEL", "MONITOR", "dead", "127.0.0.1", fmt.Sprint(testenv.Port(t)), "2")
+	w.dial(watcher).Must("SENTINEL", "SET", "dead", "down-after-milliseconds", "100")
+	page.Await("#tiles li:first-child", "deadMaster down")
+	for _, place := range []string{".group h2", "#tiles b", "#events li"} {
+		page.Await(place, markupName)
+	}
+	if made := page.Eval("document.querySelectorAll('main img, main script').length"); made != "0" {
+		t.Errorf("the name made %s elements", made)
 	}
 	for _, complaint := range page.Complaints() {
 		t.Errorf("the browser complains: %s", complaint)

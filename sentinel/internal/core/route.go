@@ -9,8 +9,9 @@ import (
 // Route returns where a group's master is, and whether to send it new clients
 // now. The address is not valid if there is no such group or it is unresolved.
 //
-// Only a server that has called itself a master gets clients. So whoever may
-// send SENTINEL MONITOR cannot turn a proxy into a relay to some other service.
+// Only a process that has called itself a master, on the present connection, gets
+// clients. One that restarted as a replica does not, and whoever may send
+// SENTINEL MONITOR cannot turn a proxy into a relay to some other service.
 func (m *Machine) Route(name string) (master netip.AddrPort, open bool) {
 	g := m.byName[name]
 	if g == nil || g.master.id == 0 {
@@ -22,6 +23,6 @@ func (m *Machine) Route(name string) (master netip.AddrPort, open bool) {
 		return master, false
 	}
 	replacing := g.failover != nil && g.failover.stage != reconfiguring
-	serving := g.master.info.Role == events.Master && !g.master.down() && !g.master.info.HandingOver
+	serving := g.master.checked && g.master.info.Role == events.Master && !g.master.down()
 	return netip.AddrPortFrom(ip, uint16(addr.Port)), serving && !replacing
 }

@@ -132,7 +132,10 @@ type Event struct {
 	Time  time.Time   `json:"time"`
 	Kind  events.Kind `json:"kind"`
 	Group string      `json:"group,omitempty"`
-	Text  string      `json:"text"`
+	// Role and Address say which instance it is about, if any.
+	Role    events.Role `json:"role,omitempty"`
+	Address string      `json:"address,omitempty"`
+	Detail  string      `json:"detail,omitempty"`
 }
 
 // Document describes the snapshot.
@@ -146,13 +149,24 @@ func (s *Snapshot) Document() Document {
 		d.Groups = append(d.Groups, s.describeGroup(g))
 	}
 	for _, e := range slices.Backward(s.History[max(len(s.History)-shownEvents, 0):]) {
-		if e.Kind == events.Set {
-			// The value may be a secret, such as what a command was renamed to.
-			e.Detail, _, _ = strings.Cut(e.Detail, " ")
-		}
-		d.Events = append(d.Events, Event{e.Time, e.Kind, metrics.Printable(e.Master.Name), metrics.Printable(e.Payload())})
+		d.Events = append(d.Events, describeEvent(e))
 	}
 	return d
+}
+
+func describeEvent(e events.Event) Event {
+	event := Event{Time: e.Time, Kind: e.Kind, Group: metrics.Printable(e.Master.Name), Detail: metrics.Printable(e.Detail)}
+	if e.Subject.Role != "" {
+		event.Role, event.Address = e.Subject.Role, address(e.Subject)
+	}
+	switch e.Kind {
+	case events.SwitchMaster:
+		event.Detail = "from " + address(e.Switch.From) + " to " + address(e.Switch.To)
+	case events.Set:
+		// The value may be a secret, such as what a command was renamed to.
+		event.Detail, _, _ = strings.Cut(event.Detail, " ")
+	}
+	return event
 }
 
 func (s *Snapshot) describeGroup(view core.GroupView) Group {

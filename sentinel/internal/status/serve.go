@@ -29,6 +29,7 @@ func Serve(server *web.Server, look func() *Snapshot) {
 		{"/page.css", "page.css", "text/css"},
 		{"/page.js", "page.js", "text/javascript"},
 		{"/elements.js", "elements.js", "text/javascript"},
+		{"/events.js", "events.js", "text/javascript"},
 		{"/group.js", "group.js", "text/javascript"},
 		{"/topology.js", "topology.js", "text/javascript"},
 		{"/icon.svg", "icon.svg", "image/svg+xml"},

@@ -14,6 +14,11 @@ export const HEALTH = {
   healthy: { tone: "good", label: "Healthy" },
 };
 
+export function groupTile(group) {
+  const { tone, label } = HEALTH[group.health];
+  return el(`li.${tone}`, el("b", group.name), el("span", label));
+}
+
 export function groupCard(group, now) {
   const { tone, label } = HEALTH[group.health];
   return el("section.group",

@@ -1,18 +1,13 @@
 // Polls the sentinel and keeps the page in step with it.
 
 import { clock, duration, el, patch, plural } from "./elements.js";
-import { HEALTH, groupCard } from "./group.js";
+import { eventList } from "./events.js";
+import { HEALTH, groupCard, groupTile } from "./group.js";
 
 const POLL_MS = 1000;
 const TIMEOUT_MS = 3000;
 const SHOWN_GROUPS = 24;
 const FILTER_FROM_GROUPS = 4;
-
-const EVENT_TONES = [
-  [/^\+(sdown|odown|tilt|foreign|missing-rights|majority-at-risk|command-refused|ineligible)|^-failover-abort/, "bad"],
-  [/^\+(switch-master|promoted-slave|failover-end)$|^-(sdown|odown|tilt|foreign|missing-rights|majority-at-risk)/, "good"],
-  [/^\+(try-failover|vote-for-leader|elected-leader|handover-requested)/, "busy"],
-];
 
 const byId = (id) => document.getElementById(id);
 const filter = byId("filter");
@@ -46,7 +41,9 @@ function draw() {
   const wanted = (name) => name.toLowerCase().includes(filter.value.trim().toLowerCase());
   filter.hidden = status.groups.length < FILTER_FROM_GROUPS && !filter.value;
   drawGroups(status.groups.filter((group) => wanted(group.name)));
-  drawEvents(status.events.filter((event) => !event.group || wanted(event.group)));
+  const events = status.events.filter((event) => !event.group || wanted(event.group));
+  byId("events").hidden = false;
+  patch(byId("events"), [el("h2", "Recent events"), eventList(events, status.groups.length > 1)]);
 }
 
 function summarize(groups, troubled) {
@@ -71,21 +68,16 @@ function drawContact() {
 function drawGroups(groups) {
   const rank = (group) => Object.keys(HEALTH).indexOf(group.health);
   groups.sort((a, b) => rank(a) - rank(b));
-  const cards = groups.slice(0, SHOWN_GROUPS).map((group) => groupCard(group, status.time));
+  const shown = groups.slice(0, SHOWN_GROUPS);
+  // Nobody scrolls a screen on a wall, so every group also has a tile at the top.
+  patch(byId("tiles"), status.groups.length > 1 ? shown.map(groupTile) : []);
+  const cards = shown.map((group) => groupCard(group, status.time));
   if (groups.length > SHOWN_GROUPS) {
     cards.push(el("section.note", `${plural(groups.length - SHOWN_GROUPS, "more group")}, none in a worse state. Use the filter to find one.`));
   } else if (groups.length === 0) {
     cards.push(el("section.note", status.groups.length ? "No group has such a name." : "This sentinel watches no group. SENTINEL MONITOR adds one."));
   }
   patch(byId("groups"), cards);
-}
-
-function drawEvents(events) {
-  const rows = events.map(({ time, kind, text }) => el("li",
-    el(`i.dot.${EVENT_TONES.find(([pattern]) => pattern.test(kind))?.[1] ?? "idle"}`),
-    el("code", kind), el("time.note", clock(time)), el("p.note", text)));
-  byId("events").hidden = false;
-  patch(byId("events"), [el("h2", "Recent events"), rows.length ? el("ol", rows) : el("p.note", "None.")]);
 }
 
 filter.addEventListener("input", draw);
