@@ -206,7 +206,7 @@ func (m *Machine) motive(g *group) (why motive, since time.Time) {
 	switch {
 	case !c.requestedAt.IsZero():
 		return byPlan, c.requestedAt
-	case !m.reached(c.notBefore):
+	case !m.reached(c.notBefore) && m.winner(g) == nil:
 		return byPlan, time.Time{}
 	case g.odown():
 		return byFailure, g.master.downSince

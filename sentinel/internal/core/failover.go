@@ -67,6 +67,7 @@ func (m *Machine) driveFailover(g *group) {
 		switch {
 		case f.motive == byFailure && f.stage <= selecting && !g.odown():
 			m.giveUp(g, "the master is no longer objectively down")
+		case m.followWinner(g, f):
 		case f.stage == electing:
 			m.awaitVotes(g, f)
 		case f.stage == selecting:
@@ -159,7 +160,7 @@ func (m *Machine) orderAnswered(s *server, r Reply) {
 	case r.Result == Rejected && verb == HandOver:
 		m.abort(g, events.AbortHandover, r.Error)
 	case r.Result == Rejected:
-		m.failPromotion(g, f)
+		m.failPromotion(g, f, "")
 	case r.Result == Answered, verb == HandOver:
 		// A handover that may have been lost is not repeated; INFO will tell.
 		f.acceptedAt = m.now
@@ -179,7 +180,9 @@ func (m *Machine) awaitPromotion(g *group, f *failover) {
 	case f.promoted():
 		m.complete(g, f)
 	case m.silent(g, s.link) || s.info.RunID != f.targetRunID || m.elapsed(f.since, g.FailoverTimeout):
-		m.failPromotion(g, f)
+		m.failPromotion(g, f, "")
+	case m.takeoverFailure(f) != "":
+		m.failPromotion(g, f, m.takeoverFailure(f))
 	case f.acceptedAt.IsZero() && !s.order.inFlight(s.link) && s.trusted() && s.informedSince(s.order.sentAt):
 		if g.round.epoch > f.epoch {
 			m.giveUp(g, "a later election has begun")
@@ -189,9 +192,9 @@ func (m *Machine) awaitPromotion(g *group, f *failover) {
 	}
 }
 
-func (m *Machine) failPromotion(g *group, f *failover) {
+func (m *Machine) failPromotion(g *group, f *failover, reason string) {
 	f.target.failedToServe = m.now
-	m.abort(g, events.AbortReplicaTimeout, "")
+	m.abort(g, events.AbortReplicaTimeout, reason)
 }
 
 // awaitHandover follows the master's own FAILOVER. Master and replica swap

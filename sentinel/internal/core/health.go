@@ -32,6 +32,8 @@ func (m *Machine) judge(g *group) {
 	m.judgeObjectively(g)
 	if !g.master.down() && m.unwritable(g) {
 		m.complain(g, byFailure, time.Time{})
+	} else if !g.master.down() && g.master.lostMajority() && m.surveyed(g, g.master.faultSince) {
+		m.complain(g, byFailure, g.master.faultSince)
 	}
 	wants := g.master.info.WantsHandover && g.master.info.Role == events.Master && g.master.reachable()
 	if m.track(&g.handoverSince, wants) && wants {
@@ -56,7 +58,7 @@ func (m *Machine) masterFailed(g *group) bool {
 	switch {
 	case stillSilent, m.silent(g, s.link), g.refusing():
 		return true
-	case s.pingError == errBehind, s.foreign != "", m.abdicated(g):
+	case s.pingError == errBehind, s.foreign != "", m.abdicated(g), m.superseded(g), m.deserted(g):
 		return true
 	case g.RebootDownAfter > 0 && m.elapsed(s.rebootedAt, g.RebootDownAfter):
 		return true

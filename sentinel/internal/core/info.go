@@ -46,6 +46,8 @@ type Info struct {
 	HandingOver bool
 	// WantsHandover is true on a Picket server that is waiting to shut down.
 	WantsHandover bool
+	// Seat is nil unless the server is in quorum mode.
+	Seat *Seat
 }
 
 // ParseInfo reads an INFO reply. It skips what it cannot understand.
@@ -108,12 +110,17 @@ func (info *Info) set(field, value string) {
 	case "handover_requested":
 		info.WantsHandover = value == "1"
 	default:
-		info.setNumbered(field, value)
+		info.setPrefixed(field, value)
 	}
 }
 
-func (info *Info) setNumbered(field, value string) {
+func (info *Info) setPrefixed(field, value string) {
 	switch {
+	case strings.HasPrefix(field, seatPrefix):
+		if info.Seat == nil {
+			info.Seat = new(Seat)
+		}
+		info.Seat.set(field[len(seatPrefix):], value)
 	case numbered(field, "db"):
 		info.HasKeys = true
 	case numbered(field, "slave") && len(info.Replicas) < MaxReplicas:

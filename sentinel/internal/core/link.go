@@ -182,6 +182,8 @@ func (m *Machine) notePing(l *link, r Reply) {
 	l.pingError, _, _ = strings.Cut(r.Error, " ")
 	// With unwritable-after set, a full disk is judged by that rule instead.
 	judgedApart := l.pingError == errDiskFault && l.server != nil && l.server.group.UnwritableAfter > 0
+	// A master without a majority is down only if the others have one.
+	judgedApart = judgedApart || l.pingError == errNoMajority && l.server != nil && l.server == l.server.group.master
 	if r.Result == Answered || l.pingError == errLoading || l.pingError == errMasterDown || judgedApart {
 		l.aliveAt, l.unansweredSince = m.now, time.Time{}
 	}
@@ -196,6 +198,8 @@ const (
 	// errBehind comes from a Picket master that restarted with less data than a
 	// replica has. It will not recover by itself.
 	errBehind = "BEHIND"
+	// errNoMajority comes from a master in quorum mode that too few members follow.
+	errNoMajority = "NOREPLICAS"
 )
 
 // SubscriptionChanged reports that the subscription to a server's hello channel

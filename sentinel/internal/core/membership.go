@@ -84,7 +84,7 @@ func (m *Machine) checkMembership(s *server) {
 
 func (m *Machine) showsKinship(s *server) bool {
 	g := s.group
-	if g.lineage.includes(s.info) {
+	if g.lineage.includes(s.info) || slices.ContainsFunc(g.servers, func(other *server) bool { return other.member() && other.sitsWith(s) }) {
 		return true
 	}
 	if s.info.Role == events.Replica {

@@ -98,7 +98,8 @@ func (m *Machine) troubled(s *server) bool {
 		return false
 	}
 	if s == g.master {
-		return s.info.Role != events.Master || g.UnwritableAfter > 0
+		// In quorum mode it can be replaced with no sentinel's help.
+		return s.info.Role != events.Master || g.UnwritableAfter > 0 || s.info.Seat != nil
 	}
 	return !s.info.LinkUp || !s.astraySince.IsZero() || !g.master.faultSince.IsZero()
 }
@@ -157,6 +158,9 @@ func (m *Machine) informed(s *server, r Reply) {
 	if info.Role != m.reportedRole(s, old) {
 		m.roleChanged(s)
 	}
+	if old.Role != "" && info.Seat != nil && (info.Seat.terms() != old.Seat.terms() || info.Role != old.Role) {
+		m.stir(g)
+	}
 	if info.Role == events.Replica {
 		s.priority = info.Priority
 	}
@@ -198,7 +202,7 @@ func (m *Machine) roleChanged(s *server) {
 
 // noteFault tracks whether the server can take writes, and reports a change.
 func (m *Machine) noteFault(s *server) bool {
-	changed := m.track(&s.faultSince, s.loading() || s.info.AOFFailing || s.pingError == errDiskFault)
+	changed := m.track(&s.faultSince, s.loading() || s.info.AOFFailing || s.pingError == errDiskFault || s.lostMajority())
 	if changed && s == s.group.master {
 		s.group.complaint = ""
 		m.stir(s.group)
@@ -215,21 +219,32 @@ func (s *server) loading() bool {
 }
 
 func (m *Machine) learnReplicas(g *group) {
-	if g.master.info.Role != events.Master || g.master.foreign != "" {
-		return
-	}
-	for _, addr := range g.master.info.Replicas {
-		s := m.findServer(g, addr)
-		if s == nil {
-			if len(g.replicas()) == MaxReplicas || !m.usable(addr) {
-				continue
+	switch info := g.master.info; {
+	case g.master.foreign != "":
+	case info.Role == events.Master:
+		for _, addr := range info.Replicas {
+			if s := m.learnServer(g, addr); s != nil {
+				s.listedAs = addr
 			}
-			s = m.addServer(g, addr)
-			m.emitServer(events.ReplicaFound, s, "")
 		}
-		m.preferName(s, addr)
-		s.listedAs = addr
+	case g.master.seated() && info.LinkUp:
+		// A member syncs only from the winner of a term, or from newer data.
+		m.learnServer(g, info.Master)
 	}
+}
+
+// learnServer returns the server at an address, which it adds if it can.
+func (m *Machine) learnServer(g *group, addr Addr) *server {
+	s := m.findServer(g, addr)
+	if s == nil {
+		if len(g.replicas()) == MaxReplicas || !m.usable(addr) {
+			return nil
+		}
+		s = m.addServer(g, addr)
+		m.emitServer(events.ReplicaFound, s, "")
+	}
+	m.preferName(s, addr)
+	return s
 }
 
 func (m *Machine) rightsChecked(s *server, r Reply) {

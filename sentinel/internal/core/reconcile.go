@@ -18,6 +18,8 @@ func (m *Machine) reconcile(g *group) {
 	for _, s := range slices.Backward(g.replicas()) {
 		// One that answers PING with an error is down, but can still be told.
 		astray := s.connected() && !s.loading() && s.foreign == "" && s.informedSince(g.switchedAt) && !m.followsMaster(s)
+		// A member finds the master by itself, and may know better who that is.
+		astray = astray && (!s.seated() || s.info.RunID == g.master.info.RunID)
 		if m.track(&s.astraySince, astray) && astray {
 			g.master.infoProbe.wanted = true
 		}

@@ -33,6 +33,8 @@ func (m *Machine) reconfigure(g *group, f *failover) {
 		case f.progress[s] == done || s.down() || s.foreign != "":
 		case s.deposed:
 			unfinished = m.dismissOldMaster(f, s) || unfinished
+		case s.seated():
+			// The winner of a term tells the other members itself.
 		case f.progress[s] != untold:
 			busy++
 		case !s.informedSince(f.since) || !s.connected():

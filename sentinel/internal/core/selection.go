@@ -58,6 +58,9 @@ func (m *Machine) choose(g *group, why motive, since time.Time) *server {
 // compare orders eligible servers, best first. Redis's order is priority, offset
 // and run ID; the rest keeps offsets of different histories from being compared.
 func (m *Machine) compare(a, b *server) int {
+	if a.seated() && b.seated() {
+		return compareSeats(a, b)
+	}
 	behind := func(s *server) int {
 		if s.info.History == s.group.lineage.current() {
 			return 0
@@ -115,12 +118,18 @@ func (m *Machine) objection(s *server, why motive) string {
 		return "it belongs to another group"
 	case !m.answers(s) || s.info.Role == "":
 		return "it does not answer"
+	case s.reigns():
+		return ""
 	case s.loading():
 		return "it is still loading"
+	case s.seated() && s.info.Seat.Standing:
+		return ""
 	case s.priority == 0:
 		return "its replica-priority is 0"
 	case s.info.WantsHandover:
 		return "it is shutting down"
+	case s.info.Seat != nil || s.group.inQuorumMode():
+		return m.seatObjection(s, why)
 	case !s.info.HasKeys && !m.hasHistory(s):
 		return "it has never synchronised and holds no data"
 	case why == byForce:

@@ -36,6 +36,8 @@ type server struct {
 	cannotSync                       bool
 	// lag is how far it stays behind its master.
 	lag int64
+	// seat is nil unless it is in quorum mode.
+	seat *seat
 	// refuses maps requests to the errors that they get.
 	refuses map[core.Verb]string
 
@@ -63,7 +65,9 @@ func (s *server) start() {
 	s.w.note("start %s", s.addr)
 	s.running, s.runID, s.startedAt, s.neverLinked = true, s.w.newID(), s.w.clock, true
 	s.life++
-	if s.isMaster() && s.hasKeys {
+	if s.seat != nil {
+		s.source, s.seat.standing = nobody(), false
+	} else if s.isMaster() && s.hasKeys {
 		s.branch()
 	}
 }
@@ -93,7 +97,9 @@ func (s *server) unlink() {
 }
 
 func (s *server) promote() {
-	if !s.isMaster() {
+	if s.seat != nil {
+		s.takeOver()
+	} else if !s.isMaster() {
 		s.unlink()
 		s.source = core.Addr{}
 		s.branch()
@@ -111,6 +117,9 @@ func (s *server) follow(source core.Addr) {
 // replicate moves every server on by one step, for ever.
 func (w *world) replicate() {
 	for _, s := range w.servers {
+		if s.seat != nil && s.active() {
+			s.keepSeat()
+		}
 		switch {
 		case !s.active():
 		case s.isMaster():
@@ -161,7 +170,7 @@ func (s *server) info() *core.Info {
 		RunID: s.runID, Role: events.Master, Uptime: (s.w.clock - s.startedAt).Truncate(time.Second),
 		History: s.history, PreviousHistory: s.previousHistory, Offset: s.offset,
 		HasKeys: s.hasKeys, Loading: s.loading, AOFFailing: s.diskFull,
-		HandingOver: s.successor != nil, WantsHandover: s.wantsHandover,
+		HandingOver: s.successor != nil, WantsHandover: s.wantsHandover, Seat: s.describeSeat(),
 	}
 	if !s.isMaster() {
 		info.Role, info.Master, info.Priority = events.Replica, s.source, s.priority
@@ -201,7 +210,9 @@ func (s *server) serve(r core.Request) core.Reply {
 		s.promote()
 		s.dropSubscribers()
 	case core.Follow:
-		s.follow(r.Target)
+		if s.seat == nil {
+			s.follow(r.Target)
+		}
 		s.dropSubscribers()
 	case core.HandOver:
 		s.successor, s.handoverDeadline = s.w.serverAt(r.Target), s.w.clock+r.Patience
@@ -220,6 +231,8 @@ func (s *server) refusal(r core.Request) string {
 	switch {
 	case s.loading && (r.Verb == core.Ping || changesRole):
 		return "LOADING the dataset"
+	case r.Verb == core.Ping && s.majorityLost():
+		return "NOREPLICAS no majority"
 	case changesRole && s.successor != nil:
 		return "ERR not allowed while failing over"
 	case r.Verb == core.HandOver && (!s.isMaster() || !s.w.serverAt(r.Target).linked):
