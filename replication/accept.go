@@ -33,6 +33,8 @@ type Handshake struct {
 	contents     Contents
 	// claim is nil from Redis, and from a replica that follows whatever it holds.
 	claim *claim
+	// ticket is set for a server in quorum mode.
+	ticket string
 }
 
 // Greet takes one option of REPLCONF. An error's text is the reply.
@@ -60,6 +62,11 @@ func (n *Node) Greet(h *Handshake, option, value string) error {
 		h.snapshotOnly = value == "1"
 	case "rdb-filter-only":
 		return h.setFilter(value)
+	case ticketOption:
+		if n.group == nil {
+			return resp.Errorf("this server has no quorum-members")
+		}
+		h.ticket = value
 	case claimOption:
 		return n.hearClaim(h, value)
 	default:
@@ -104,15 +111,17 @@ type SyncRequest struct {
 // Attach is the one place where a master accepts a sync. The caller must go on
 // to call Serve on the result. An error's text is the reply.
 func (n *Node) Attach(h Handshake, request SyncRequest) (*Replica, error) {
-	if request.Failover {
+	if request.Failover && n.group == nil {
 		if err := n.takeOver(request.ID); err != nil {
 			return nil, err
 		}
 	}
-	if err := n.admit(h, request); err != nil {
+	member, err := n.admit(h, request)
+	if err != nil {
 		return nil, err
 	}
 	r := newReplica(n, h, request.ID == "")
+	r.member = member
 	if cursor, err := n.resume(request); err == nil {
 		n.counters.PartialSyncs++
 		r.resume(cursor)
@@ -130,20 +139,22 @@ func (n *Node) Attach(h Handshake, request SyncRequest) (*Replica, error) {
 	return r, nil
 }
 
-func (n *Node) admit(h Handshake, request SyncRequest) error {
+func (n *Node) admit(h Handshake, request SyncRequest) (member string, err error) {
 	switch {
 	case n.ctx.Err() != nil:
-		return errNoMasterLink
+		return "", errNoMasterLink
+	case h.ticket != "":
+		return n.admitMember(h.ticket)
 	case n.failover != nil:
-		return errFailingOver
+		return "", errFailingOver
 	case !n.IsMaster() && !n.LinkUp():
-		return errNoMasterLink
+		return "", errNoMasterLink
 	case h.contents != Contents{} && !h.takesMark:
-		return resp.Errorf("Filtered replica requires EOF capability")
+		return "", resp.Errorf("Filtered replica requires EOF capability")
 	case request.ID != "" && !n.screenReplica(h, request):
-		return errSyncBehind
+		return "", errSyncBehind
 	}
-	return nil
+	return "", nil
 }
 
 // resume returns a cursor at the place from which a replica can continue, or

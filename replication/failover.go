@@ -34,6 +34,8 @@ type FailoverPlan struct {
 type failover struct {
 	FailoverPlan
 	started time.Time
+	// member is the target's name in a group.
+	member string
 	// goal is the acknowledgement that proves a replica to have the whole stream.
 	goal int64
 	// offers counts the times that the target may have been told to take over.
@@ -62,6 +64,9 @@ func (n *Node) Failover(plan FailoverPlan) error {
 		return err
 	}
 	n.failover = &failover{FailoverPlan: plan, started: time.Now(), goal: -1}
+	if target := n.replicaAt(plan.Target); target != nil {
+		n.failover.member = target.member
+	}
 	n.host.Log.Info("pausing writes to hand over to a replica")
 	n.host.Changed()
 	// The caller may be in the middle of a transaction, whose stream must not be
@@ -78,19 +83,29 @@ func (n *Node) checkFailover(plan FailoverPlan) error {
 		return resp.Errorf("FAILOVER already in progress.")
 	case !n.IsMaster():
 		return resp.Errorf("FAILOVER is not valid when server is a replica.")
-	case len(n.replicas) == 0:
+	case !slices.ContainsFunc(n.replicas, (*Replica).mayInherit):
 		return resp.Errorf("FAILOVER requires connected replicas.")
 	case plan.Force && (plan.Timeout == 0 || plan.Target == nil):
 		return resp.Errorf("FAILOVER with force option requires both a timeout and target HOST and IP.")
 	case plan.Target == nil:
 		return nil
 	}
-	at := slices.IndexFunc(n.replicas, func(r *Replica) bool { return sameAddress(r.handshake.Address, *plan.Target) })
-	if at < 0 {
+	switch target := n.replicaAt(plan.Target); {
+	case target == nil:
 		return resp.Errorf("FAILOVER target HOST and PORT is not a replica.")
-	}
-	if n.replicas[at].state != online {
+	case target.state != online:
 		return resp.Errorf("FAILOVER target replica is not online.")
+	case !target.mayInherit():
+		return resp.Errorf("FAILOVER target replica is not in quorum-members.")
+	}
+	return nil
+}
+
+func (n *Node) replicaAt(address *Address) *Replica {
+	for _, r := range n.replicas {
+		if address != nil && sameAddress(r.handshake.Address, *address) {
+			return r
+		}
 	}
 	return nil
 }
@@ -130,15 +145,26 @@ func (n *Node) advanceFailover(now time.Time) {
 		f.goal = n.Drain()
 	}
 	at := slices.IndexFunc(n.replicas, func(r *Replica) bool {
-		return r.acked >= f.goal && (f.Target == nil || sameAddress(r.handshake.Address, *f.Target))
+		return r.acked >= f.goal && r.mayInherit() && (f.Target == nil || sameAddress(r.handshake.Address, *f.Target))
 	})
 	switch {
 	case at >= 0:
-		n.follow(n.replicas[at].handshake.Address)
+		n.handOver(n.replicas[at].handshake.Address, n.replicas[at].member, f.expired(now))
 	case f.expired(now) && f.Force:
-		n.follow(*f.Target)
+		n.handOver(*f.Target, f.member, true)
 	case f.expired(now):
 		n.abortFailover("no replica caught up in time")
+	}
+}
+
+// handOver steps down. In a group that ends the failover: the target must win a
+// term, and if it fails the members choose among themselves.
+func (n *Node) handOver(target Address, member string, force bool) {
+	if n.group == nil {
+		n.follow(target)
+	} else if n.group.HandOver(member, force) {
+		n.link.master = target
+		n.host.Changed()
 	}
 }
 

@@ -74,10 +74,11 @@ type syncOffer struct {
 
 func (c *masterConn) handshake(config Config) (syncOffer, error) {
 	l := c.link
-	var claim string
-	if err := l.locked(func() error {
+	var claim, ticket string
+	if err := l.locked(func() (err error) {
 		l.state, claim = LinkHandshake, l.claim()
-		return nil
+		ticket, err = l.ticket()
+		return err
 	}); err != nil {
 		return syncOffer{}, err
 	}
@@ -88,12 +89,15 @@ func (c *masterConn) handshake(config Config) (syncOffer, error) {
 	if !answersPing(reply) {
 		return syncOffer{}, fmt.Errorf("the master answered PING with %.200q", reply)
 	}
-	verdict, err := c.introduce(config, claim)
+	verdict, err := c.introduce(config, claim, ticket)
 	if err != nil {
 		return syncOffer{}, err
 	}
 	if claim != "" && strings.HasPrefix(verdict, "-NOPERM") {
 		return syncOffer{}, errors.New("masteruser lacks +replconf, so the master cannot be asked whether it has lost data")
+	}
+	if err := l.locked(func() error { return l.heedGreeting(verdict) }); err != nil {
+		return syncOffer{}, err
 	}
 	if err := l.heedVerdict(verdict); err != nil {
 		return syncOffer{}, err
@@ -102,7 +106,7 @@ func (c *masterConn) handshake(config Config) (syncOffer, error) {
 }
 
 func answersPing(reply string) bool {
-	for _, prefix := range []string{"+", "-NOAUTH", "-NOPERM", "-ERR operation not permitted", "-" + behindCode} {
+	for _, prefix := range []string{"+", "-NOAUTH", "-NOPERM", "-NOREPLICAS", "-ERR operation not permitted", "-" + behindCode} {
 		if strings.HasPrefix(reply, prefix) {
 			return true
 		}
@@ -111,8 +115,8 @@ func answersPing(reply string) bool {
 }
 
 // introduce authenticates and describes this replica. It returns the master's
-// answer to the claim, if one was made.
-func (c *masterConn) introduce(config Config, claim string) (verdict string, err error) {
+// answer to the ticket or the claim, if there is one.
+func (c *masterConn) introduce(config Config, claim, ticket string) (verdict string, err error) {
 	var commands [][]string
 	switch {
 	case config.Password == "":
@@ -126,7 +130,9 @@ func (c *masterConn) introduce(config Config, claim string) (verdict string, err
 		commands = append(commands, []string{"REPLCONF", "ip-address", config.Announce.Host})
 	}
 	commands = append(commands, []string{"REPLCONF", "capa", "eof", "capa", "psync2", "capa", "picket"})
-	if claim != "" {
+	if ticket != "" {
+		commands = append(commands, []string{"REPLCONF", ticketOption, ticket})
+	} else if claim != "" {
 		commands = append(commands, []string{"REPLCONF", claimOption, claim})
 	}
 	if err := c.send(commands...); err != nil {

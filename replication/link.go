@@ -62,6 +62,12 @@ type link struct {
 	mustReload bool
 	syncSize   int64
 	divergedAt time.Time
+	// toGroup is set if the master was in quorum mode, at sourceOffset, when last asked.
+	toGroup      bool
+	sourceOffset int64
+
+	// ackDue asks for an acknowledgement out of turn.
+	ackDue chan struct{}
 
 	// These are counted without the lock. heardAt is a time.Duration since created.
 	created  time.Time
@@ -73,6 +79,7 @@ func sameAddress(a, b Address) bool { return a.Port == b.Port && strings.EqualFo
 
 func (n *Node) connect(master Address) *link {
 	l := &link{node: n, master: master, log: n.host.Log.With("master", master.String()), state: LinkWaiting, created: time.Now()}
+	l.ackDue = make(chan struct{}, 1)
 	l.ctx, l.cancel = context.WithCancel(n.ctx)
 	if l.ctx.Err() == nil {
 		n.workers.Go(l.run)
@@ -116,7 +123,7 @@ func (l *link) run() {
 				pause = firstRetry
 				return nil
 			}
-			pause = nextRetry(pause, l.state, time.Since(started), l.guardsData())
+			pause = nextRetry(pause, l.state, time.Since(started), l.guardsData() || l.node.group != nil)
 			l.failed(err)
 			return nil
 		})
@@ -211,6 +218,9 @@ func (l *link) accept(c *masterConn, offer syncOffer, snapshot Staged) error {
 	l.applier = n.host.Dataset.Follow(c.conn, n.db, c.hangUp)
 	l.log.Info("in sync with the master", "full_sync", snapshot != nil, "offset", n.history.Offset)
 	n.host.Changed()
+	if n.group != nil {
+		n.group.Attached(l.sourceOffset)
+	}
 	return nil
 }
 
@@ -223,6 +233,10 @@ func (n *Node) replaceData(snapshot Staged, history History) error {
 	err := snapshot.Commit()
 	if errors.Is(err, ErrDataLost) {
 		n.stream = stream{history: History{ID: newID()}}
+		if n.group != nil {
+			n.startLog()
+			n.group.Lost()
+		}
 	} else if err != nil {
 		n.stream = old
 	}

@@ -47,6 +47,9 @@ type Node struct {
 	// link is nil on a master.
 	link *link
 
+	// group is nil unless the node is in quorum mode.
+	group Group
+
 	failover   *failover
 	restart    restart
 	supervised bool
@@ -86,15 +89,18 @@ func (n *Node) Start(origin Origin, master *Address) {
 	if at := origin.Position; at.exact() {
 		n.stream = stream{history: History{ID: at.ID, Offset: at.Offset}, db: at.DB, changedAt: at.Offset}
 		n.startLog()
-		if master == nil {
+		if master == nil && n.group == nil {
 			// The old history may have gone on past this file, so new writes need a new ID.
 			n.history = n.history.branch(newID())
 		}
 	}
-	if master != nil {
+	switch {
+	case n.group != nil:
+		n.startIdle(origin.Position, master)
+	case master != nil:
 		n.link = n.connect(*master)
 		n.link.trustsData = true
-	} else {
+	default:
 		n.restart = newRestart(origin, n.host.Dataset.Empty(), now)
 		n.reviewStanding(now)
 	}
@@ -329,7 +335,7 @@ func (n *Node) ping(now time.Time) {
 
 func (n *Node) expireLog(now time.Time) {
 	ttl := n.config.BacklogTTL
-	if ttl == 0 || len(n.replicas) > 0 || now.Sub(n.lonelySince) < ttl {
+	if ttl == 0 || n.group != nil || len(n.replicas) > 0 || now.Sub(n.lonelySince) < ttl {
 		return
 	}
 	// Writes now go uncounted, so the old ID and offset would no longer mean equal data.

@@ -98,6 +98,9 @@ func (c *masterConn) follow() error {
 	// Redis holds the stream until an acknowledgement that comes after it has
 	// noticed the snapshot's end, which may be later than the first.
 	defer c.every(ackPeriod/64, ackPeriod, c.acknowledgeAll)()
+	done := make(chan struct{})
+	defer close(done)
+	l.node.workers.Go(func() { c.acknowledgeWhenDue(done) })
 	stream := wire.NewStream(c.reader)
 	for {
 		batch, err := stream.Next()
@@ -152,6 +155,7 @@ func (l *link) apply(batch wire.Batch) (ack int64) {
 			if command.Is(1, "GETACK") {
 				ack = n.history.Offset + int64(command.Start)
 			}
+			n.passMark(command)
 			continue
 		}
 		if err := applier.Apply(command.Args); err != nil {
@@ -164,6 +168,10 @@ func (l *link) apply(batch wire.Batch) (ack int64) {
 		n.changedAt = n.history.Offset
 	}
 	n.Flush()
+	if n.group != nil {
+		n.group.Applied()
+		return n.group.Acknowledgeable()
+	}
 	return ack
 }
 
@@ -182,7 +190,7 @@ func (l *link) reportDivergence(command wire.Command, err error) {
 func (c *masterConn) acknowledgeAll() error {
 	var offset int64
 	if err := c.link.locked(func() error {
-		offset = c.link.node.history.Offset
+		offset = c.link.node.acknowledgeable()
 		c.timeout.Store(int64(c.link.node.config.Timeout))
 		c.neverPromote.Store(c.link.node.config.NeverPromote)
 		return nil

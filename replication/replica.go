@@ -45,6 +45,8 @@ const (
 type Replica struct {
 	node      *Node
 	handshake Handshake
+	// member is the name that a Group has given it, if any.
+	member string
 	// legacy is set for SYNC, after which a replica owes no acknowledgements.
 	legacy     bool
 	attachedAt time.Time
@@ -229,6 +231,9 @@ func (r *Replica) heard(ack acknowledgement, now time.Time) {
 	// Nobody can have applied what has not been written.
 	if offset := min(ack.offset, n.history.Offset); offset > r.acked {
 		r.acked = offset
+		if r.member != "" {
+			n.group.Acknowledged(r.member, offset)
+		}
 		n.host.Acknowledged()
 		n.advanceFailover(now)
 	}

@@ -116,7 +116,7 @@ func (n *Node) Status() Status {
 		status.Replicas = append(status.Replicas, ReplicaStatus{
 			Address: r.handshake.Address, State: string(r.state), Offset: max(r.acked, 0), Lag: now.Sub(r.heardAt),
 			SnapshotSent: r.sent.Load(), Follows: !r.legacy && !r.handshake.snapshotOnly,
-			Promotable: r.acked != noOffset && !r.legacy && !r.neverPromote,
+			Promotable: r.acked != noOffset && !r.legacy && !r.neverPromote && r.mayInherit(),
 		})
 	}
 	status.Replicas = append(status.Replicas, n.replicasAhead()...)

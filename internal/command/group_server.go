@@ -88,6 +88,12 @@ func serverCommands() []*Spec {
 			Summary: "Streams every command that clients run."},
 		{Name: "psync", Arity: -3, Flags: Admin | NoScript | NoAsyncLoading | NoMulti, Since: "2.8.0",
 			Syntax: "replicationid offset:int", Summary: "Asks for the replication stream from an offset."},
+		{Name: "quorum", Arity: -2, Summary: "Repairs a group in quorum mode.",
+			Subcommands: []*Spec{
+				{Name: "reform", Arity: -2, Flags: Admin | NoScript | Stale | NoMulti, Syntax: "ACCEPT-DATA-LOSS",
+					Summary: "Makes this server a new group of one, with the data that it has."},
+				help(""),
+			}},
 		{Name: "replconf", Arity: -1, Flags: Admin | NoScript | Loading | Stale | AllowBusy | System, Since: "3.0.0",
 			Syntax: "[(option value)...]", Summary: "Exchanges options and offsets on a replication link."},
 		{Name: "replicaof", Arity: 3, Flags: Admin | NoScript | Stale | NoAsyncLoading, Since: "5.0.0",

@@ -153,7 +153,7 @@ func (m *Member) Applied() {
 	case l.fetch:
 		m.link = nil
 		m.host.Idle()
-		m.bid.fetched, m.bid.deadline = l.source, m.now+m.config.Timeout
+		m.bid.fetched, m.bid.began, m.bid.rivalAt = l.source, m.now, 0
 		m.advanceBid()
 	default:
 		if m.outdated = false; !m.blank {

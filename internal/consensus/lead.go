@@ -9,9 +9,6 @@ import (
 	"github.com/picket-ha/picket/quorum"
 )
 
-// MaxMembers bounds a list.
-const MaxMembers = 9
-
 // maxFollowers bounds the servers that a master keeps track of, newcomers included.
 const maxFollowers = 64
 
@@ -101,7 +98,7 @@ func (m *Member) Acknowledged(address string, offset int64) {
 
 func (m *Member) release() {
 	r, own := m.reign, m.Acknowledgeable()
-	offsets := make([]int64, 0, MaxMembers)
+	offsets := make([]int64, 0, 16)
 	for _, address := range m.mark.Members {
 		if address == m.config.Self {
 			offsets = append(offsets, own)

@@ -94,6 +94,16 @@ func (m *Member) Configure(timeout time.Duration, neverStands, syncsFirst bool) 
 	m.save()
 }
 
+// Relist corrects the configured list, and reports whether it was in time for that.
+func (m *Member) Relist(members []string) bool {
+	if m.state.Latest.Term > 0 {
+		return false
+	}
+	m.fence()
+	m.config.Members = members
+	return true
+}
+
 // Tick says that time has passed.
 func (m *Member) Tick(elapsed time.Duration) {
 	if m.frozen() {

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -18,8 +19,9 @@ type bid struct {
 	// ordered is set if the member was told to, and so may depose a master.
 	ordered bool
 	// term is zero during the poll.
-	term     int64
-	deadline time.Duration
+	term int64
+	// began is when the present step did, and rivalAt when a member first preferred another.
+	began, rivalAt time.Duration
 	// answers holds those that would promise or, after the poll, those that have.
 	answers reports
 	// silent holds those that could not be asked, or would not promise.
@@ -59,7 +61,7 @@ func (m *Member) standsUnasked() bool {
 func (m *Member) stand(ordered bool) { m.beginRound(&bid{ordered: ordered}) }
 
 func (m *Member) beginRound(b *bid) {
-	b.deadline, b.answers, b.silent = m.now+m.config.Timeout, reports{}, map[string]bool{}
+	b.began, b.answers, b.silent = m.now, reports{}, map[string]bool{}
 	m.bid = b
 	m.round++
 	m.greetAll()
@@ -80,7 +82,7 @@ func (m *Member) countAnswer(reply Reply) {
 		b.silent[from.From] = true
 		m.noteTrouble(from.From, errors.New("it has no state file, and has yet to hear from every member"))
 	case from.Promised >= b.term && !b.answers.has(from.From) && m.link == nil:
-		b.deadline = min(b.deadline, m.now+rivalPatience)
+		b.rivalAt = cmp.Or(b.rivalAt, m.now)
 		m.noteTrouble(from.From, errors.New("it has promised the term to another candidate"))
 	}
 	m.advanceBid()
@@ -102,7 +104,7 @@ func (m *Member) advanceBid() {
 		return
 	}
 	switch {
-	case b.term == 0 && !b.ordered && !m.heardAll() && m.now < b.deadline-m.config.Timeout+m.beat():
+	case b.term == 0 && !b.ordered && !m.heardAll() && m.now-b.began < m.beat():
 		// One of the rest may be the master.
 	case b.term == 0:
 		m.promise(b.answers.highestTerm() + 1)
@@ -244,13 +246,17 @@ func (m *Member) watchBid() {
 		}
 		return
 	}
-	if m.advanceBid(); m.bid == nil || m.now < m.bid.deadline || m.role() == Fetching {
+	if m.advanceBid(); m.bid == nil || m.role() == Fetching || m.stillHopes(m.bid) {
 		return
 	}
 	if m.bid.lacks == nil {
 		m.bid.lacks = errNotOnRecord
 	}
 	m.giveUp(m.bid.lacks)
+}
+
+func (m *Member) stillHopes(b *bid) bool {
+	return m.recent(b.began) && (b.rivalAt == 0 || m.now-b.rivalAt < rivalPatience)
 }
 
 func (m *Member) giveUp(why error) {

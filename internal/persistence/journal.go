@@ -33,8 +33,8 @@ type journal struct {
 
 	// mark counts what has been appended, to any log.
 	mark int64
-	// durable is the last mark that a restart would find, as of the last look.
-	durable     int64
+	// baseMark is where the log began. Once it is whole, its base has all before.
+	baseMark    int64
 	stampedTime int64
 
 	runs      runs
@@ -56,7 +56,12 @@ type gatedLog struct {
 func (m *Manager) openLog(open func(aof.LogOptions) (*aof.Log, error)) (log *gatedLog, err error) {
 	log = new(gatedLog)
 	log.gate.Store(new(transport.Gate))
-	log.Log, err = open(aof.LogOptions{Policy: m.syncPolicy, Acknowledge: func(mark int64) { log.gate.Load().Open(mark) }})
+	log.Log, err = open(aof.LogOptions{Policy: m.syncPolicy, Acknowledge: func(mark int64) {
+		log.gate.Load().Open(mark)
+		if m.Synced != nil && m.syncPolicy() == aof.Always {
+			m.Synced()
+		}
+	}})
 	if err != nil {
 		return nil, err
 	}
@@ -78,6 +83,7 @@ func (m *Manager) attachLog(log *gatedLog) {
 	j := &m.journal
 	log.gate.Load().Open(j.mark)
 	j.log.Store(log)
+	j.baseMark = j.mark
 	j.feed, j.stampedTime = m.engine.Attach(engine.ToAOF, sink{m}), 0
 }
 
@@ -218,13 +224,13 @@ func (m *Manager) watchJournal() {
 
 // Marks returns two counts that rise as commands and notes are logged: how far
 // the AOF has been fed, and how far it would survive a power cut. The second
-// stands still while the AOF is off, or waits for a new base.
+// is -1 while the AOF is off, or waits for a new base.
 func (m *Manager) Marks() (appended, durable int64) {
 	j := &m.journal
-	if j.whole {
-		j.durable = max(j.durable, j.log.Load().Stats().SyncedMark)
+	if !j.whole {
+		return j.mark, -1
 	}
-	return j.mark, j.durable
+	return j.mark, max(j.baseMark, j.log.Load().Stats().SyncedMark)
 }
 
 // BufferedBytes returns the size of the commands that wait to be written.

@@ -23,8 +23,8 @@ type Origin struct {
 	// the snapshot, or those that a clean shutdown ended the AOF with. It is nil
 	// after any other AOF, and if there was no file.
 	Aux map[string]string
-	// Note holds the AOF's latest fields, from a note or else from its base,
-	// and CommandsAfterNote counts what was replayed after them.
+	// Note holds the fields of the AOF's base, as its notes have updated them,
+	// and CommandsAfterNote counts what was replayed after the last.
 	Note              map[string]string
 	CommandsAfterNote int64
 	// FromAOF says that an AOF was replayed, and Repaired that its end was cut off.
@@ -35,23 +35,32 @@ type Origin struct {
 func (m *Manager) Origin() Origin { return m.origin }
 
 // Note appends aux fields to the AOF, if commands are being logged, after the
-// effects so far. Origin gives the latest back after a restart.
+// effects so far. Origin gives the latest of each back after a restart.
 func (m *Manager) Note(aux map[string]string) error { return m.appendNote(noteTag, aux) }
 
-func (m *Manager) appendNote(tag string, aux map[string]string) error {
+func encodeNote(tag string, aux map[string]string) ([]byte, error) {
 	fields := url.Values{}
 	for name, text := range aux {
 		fields.Set(name, text)
 	}
 	text := tag + fields.Encode()
 	if len(text) > aof.MaxAnnotation {
-		return fmt.Errorf("a note of %d bytes is over the AOF's limit of %d", len(text), aof.MaxAnnotation)
+		return nil, fmt.Errorf("a note of %d bytes is over the AOF's limit of %d", len(text), aof.MaxAnnotation)
 	}
-	if log := m.journal.log.Load(); log != nil {
+	return []byte("#" + text + "\r\n"), nil
+}
+
+func (m *Manager) appendNote(tag string, aux map[string]string) error {
+	log := m.journal.log.Load()
+	if log == nil {
+		return nil
+	}
+	note, err := encodeNote(tag, aux)
+	if err == nil {
 		m.journal.mark++
-		log.Append([]byte("#"+text+"\r\n"), m.journal.mark)
+		log.Append(note, m.journal.mark)
 	}
-	return nil
+	return err
 }
 
 // readNote takes in an annotation, unless it is another program's.
@@ -65,7 +74,9 @@ func (o *Origin) readNote(text string) {
 	if err != nil {
 		return
 	}
-	o.Aux, o.Note, o.CommandsAfterNote = nil, map[string]string{}, 0
+	if o.Aux, o.CommandsAfterNote = nil, 0; sealed || o.Note == nil {
+		o.Note = map[string]string{}
+	}
 	for name := range fields {
 		o.Note[name] = fields.Get(name)
 	}

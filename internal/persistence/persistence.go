@@ -51,6 +51,9 @@ func (k *keptLibraries) Replace(sources []string) error {
 type Manager struct {
 	// Libraries may be replaced while the server is assembled.
 	Libraries Libraries
+	// Synced may be set then too. It is called after each sync under appendfsync
+	// always, with or without the lock, and must not block.
+	Synced func()
 
 	engine *engine.Engine
 	hub    *session.Hub

@@ -214,7 +214,15 @@ func (r *rewriting) writeBase(files *aof.Rewrite) error {
 			return err
 		}
 	}
-	return dump.WriteCommands(r.ctx, files, p.Image, r.config, &r.progress)
+	if err := dump.WriteCommands(r.ctx, files, p.Image, r.config, &r.progress); err != nil {
+		return err
+	}
+	// Commands have no room for aux fields.
+	note, err := encodeNote(noteTag, p.Aux)
+	if err == nil {
+		_, err = files.Write(note)
+	}
+	return err
 }
 
 // split, under the lock, divides history between the base and the new increment.

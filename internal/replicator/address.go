@@ -32,9 +32,13 @@ func listensOn(s *settings.Settings, port int) bool {
 	return port != 0 && (port == s.Port || port == s.TLSPort)
 }
 
+func isAnnounced(s *settings.Settings, host string, port int) bool {
+	return strings.EqualFold(host, s.ReplicaAnnounceIP) && port == cmp.Or(s.ReplicaAnnouncePort, replicationPort(s))
+}
+
 // isOwnAddress reports whether an address is known, without DNS, to lead to this server.
 func isOwnAddress(s *settings.Settings, host string, port int) bool {
-	if strings.EqualFold(host, s.ReplicaAnnounceIP) && port == cmp.Or(s.ReplicaAnnouncePort, replicationPort(s)) {
+	if isAnnounced(s, host, port) {
 		return true
 	}
 	if !listensOn(s, port) {
@@ -75,8 +79,8 @@ func isLocal(ip netip.Addr) bool {
 	})
 }
 
-// dial, called without the lock, connects to a master.
-func (r *Replicator) dial(ctx context.Context, master replication.Address) (net.Conn, error) {
+// Dial, called without the lock, connects to a master, or to another member.
+func (r *Replicator) Dial(ctx context.Context, master replication.Address) (net.Conn, error) {
 	s := r.settings()
 	dialer := net.Dialer{KeepAlive: cmp.Or(s.TCPKeepalive, -1)}
 	if source := net.ParseIP(s.BindSourceAddr); source != nil {

@@ -47,7 +47,7 @@ func (r *Replicator) replicationInfo(w *info.Writer) {
 	} else {
 		w.Text("role", "slave")
 		linkInfo(w, status.Link, history.Offset)
-		w.Int("slave_priority", s.ReplicaPriority)
+		w.Int("slave_priority", r.priority())
 		w.Flag("slave_read_only", s.ReplicaReadOnly)
 		w.Flag("replica_announced", s.ReplicaAnnounced)
 	}

@@ -1,6 +1,7 @@
 package replicator
 
 import (
+	"cmp"
 	"io"
 	"math"
 	"net"
@@ -29,6 +30,12 @@ func (r *Replicator) replconf(c *engine.Call) error {
 	if len(c.Args)%2 == 0 {
 		return resp.ErrSyntax
 	}
+	if len(c.Args) == 3 && words.Is(c.Args[1], PeerOption) {
+		if r.group == nil {
+			return errNoGroup
+		}
+		return r.group.Peer(c, c.Args[2])
+	}
 	for pair := range slices.Chunk(c.Args[1:], 2) {
 		// These two belong to a link that is up, and have no reply anywhere.
 		if words.Is(pair[0], "ack") || words.Is(pair[0], "getack") {
@@ -38,7 +45,7 @@ func (r *Replicator) replconf(c *engine.Call) error {
 			return err
 		}
 	}
-	c.Reply.OK()
+	c.Reply.Status(r.node.Greeting(r.handshakeOf(c.Client)))
 	return nil
 }
 
@@ -57,6 +64,9 @@ func (r *Replicator) sync(c *engine.Call) error {
 		if request.ID == "" {
 			request.ID = "?"
 		}
+	}
+	if request.Failover && (r.group != nil || r.node.FollowsGroup()) && !r.node.IsMaster() {
+		return cmp.Or[error](r.promote(), errPromoting)
 	}
 	replica, err := r.node.Attach(*r.handshakeOf(c.Client), request)
 	if err != nil {

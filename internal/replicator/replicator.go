@@ -38,6 +38,8 @@ type Replicator struct {
 	Options
 	hub  *session.Hub
 	node *replication.Node
+	// group is nil unless the server is in quorum mode.
+	group Group
 
 	// loaded is the position that came with the data, and changesAtStart the
 	// engine's count of writes then.
@@ -52,8 +54,9 @@ type Replicator struct {
 	limitDrops  int64
 
 	// changes is the engine's count of writes at the end of the last unit.
-	changes       int64
-	demotedInUnit bool
+	changes        int64
+	demotedInUnit  bool
+	appendedInUnit bool
 
 	handshakes map[*session.Client]*replication.Handshake
 	waiters    map[*session.Client]ackGoal
@@ -77,7 +80,7 @@ func New(options Options) (*Replicator, error) {
 	}
 	r.Engine.Replica = current.ReplicaOf.IsSet()
 	r.node = replication.New(replication.Host{
-		Lock: hub, Dataset: dataset{r}, Dial: r.dial, Log: hub.Log, FS: r.Files,
+		Lock: hub, Dataset: dataset{r}, Dial: r.Dial, Log: hub.Log, FS: r.Files,
 		Changed: r.reconcile, Acknowledged: r.releaseWaiters,
 	}, nodeConfig(current))
 
@@ -108,7 +111,7 @@ func (r *Replicator) Start(context.Context) error {
 		if address := r.settings().ReplicaOf; address.IsSet() {
 			master = new(replication.Address(address))
 		}
-		r.loaded = positionOf(r.Persistence.Origin().Aux, r.settings().Databases)
+		r.loaded = r.loadedPosition()
 		origin.Position, r.changesAtStart, r.started = r.loaded, r.Engine.Changes, true
 		r.node.Start(origin, master)
 	})
@@ -155,7 +158,7 @@ func nodeConfig(s *settings.Settings) replication.Config {
 func (r *Replicator) reconcile() {
 	r.reconcileRole()
 	if recording := r.node.Recording(); recording && r.feed == nil {
-		r.feed = r.Engine.Attach(engine.ToReplicas, sink{r.node})
+		r.feed = r.Engine.Attach(engine.ToReplicas, sink{r})
 	} else if !recording && r.feed != nil {
 		r.Engine.Detach(engine.ToReplicas)
 		r.feed = nil
@@ -186,7 +189,7 @@ func (r *Replicator) reconcileRole() {
 	if demoted {
 		r.Engine.InterruptBlocked(errUnblocked)
 	}
-	if address := settings.Address(master); r.started && address != r.settings().ReplicaOf {
+	if address := settings.Address(master); r.started && address != r.settings().ReplicaOf && (r.group == nil || !isReplica || master.Port != 0) {
 		if err := r.hub.Settings.Update(func(s *settings.Settings) { s.ReplicaOf = address }); err != nil {
 			r.hub.Log.Error("cannot record the new role in the settings", "error", err)
 		}
@@ -194,16 +197,21 @@ func (r *Replicator) reconcileRole() {
 }
 
 // sink gives the engine's effects to the node.
-type sink struct{ node *replication.Node }
+type sink struct{ *Replicator }
 
 func (s sink) Append(effects []byte, origin *engine.Call) {
 	s.node.Append(effects)
+	s.appendedInUnit = true
 	if origin != nil {
 		origin.ReplicationOffset = s.node.History().Offset
 	}
 }
 
-func (r *Replicator) unitEnded(*engine.Call) {
+func (r *Replicator) unitEnded(c *engine.Call) {
+	if r.group != nil {
+		r.group.EndUnit(c, r.appendedInUnit)
+	}
+	r.appendedInUnit = false
 	// A transaction that both wrote and demoted this server left writes that no
 	// stream holds, so the data is no longer what its offset says.
 	if r.demotedInUnit && r.Engine.Changes != r.changes {
@@ -223,6 +231,9 @@ func (r *Replicator) batchEnded() {
 		r.node.SpacePings(math.MaxInt64)
 	default:
 		r.node.SpacePings(r.settings().ReplTimeout / 2)
+	}
+	if r.group != nil {
+		r.group.EndBatch()
 	}
 	r.node.Flush()
 	if len(r.conditions) > 0 {

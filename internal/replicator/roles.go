@@ -19,6 +19,8 @@ import (
 // resolveTimeout bounds the look-up that tells whether a name is this server's own.
 const resolveTimeout = 250 * time.Millisecond
 
+const statusAlreadyFollows = "OK Already connected to specified master"
+
 const (
 	errFailingOver  resp.Error = "ERR REPLICAOF not allowed while failing over."
 	errFollowItself resp.Error = "ERR REPLICAOF names this server itself"
@@ -30,7 +32,9 @@ func (r *Replicator) replicaOf(c *engine.Call) error {
 		return err
 	}
 	if words.Is(c.Args[1], "no") && words.Is(c.Args[2], "one") {
-		r.node.Promote()
+		if err := r.promote(); err != nil {
+			return err
+		}
 		c.Reply.OK()
 		return nil
 	}
@@ -44,6 +48,9 @@ func (r *Replicator) replicaOf(c *engine.Call) error {
 	}
 	if isOwnAddress(r.settings(), master.Host, master.Port) {
 		return errFollowItself
+	}
+	if r.group != nil {
+		return r.suggest(c, master)
 	}
 	if _, err := netip.ParseAddr(master.Host); err != nil && listensOn(r.settings(), master.Port) && c.CanBlock() {
 		r.followOnceResolved(c, master)
@@ -70,7 +77,7 @@ func (r *Replicator) follow(c *engine.Call, master replication.Address) {
 	if r.node.Follow(master) {
 		c.Reply.OK()
 	} else {
-		c.Reply.Status("OK Already connected to specified master")
+		c.Reply.Status(statusAlreadyFollows)
 	}
 }
 
@@ -98,6 +105,9 @@ func (r *Replicator) followResolved(c *engine.Call, master replication.Address, 
 		if isOwnAddress(r.settings(), address, master.Port) {
 			err = errFollowItself
 		}
+	}
+	if err == nil && r.group != nil {
+		err = resp.Error("ERR this server has been put in quorum mode meanwhile")
 	}
 	if err != nil {
 		c.WriteError(err)

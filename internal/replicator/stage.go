@@ -125,6 +125,9 @@ func (st *staged) Commit() error {
 	}
 	st.Engine.Replace(st.loaded.Keyspace)
 	st.loaded.Keyspace = nil
+	if st.group != nil {
+		st.group.Replaced(st.loaded.Aux)
+	}
 	st.Persistence.Replaced()
 	if st.file != nil && !st.discardsFile() {
 		st.Persistence.AdoptSnapshotFile(st.file)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/commands/debugcmd"
 	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/quorummode"
 	"github.com/picket-ha/picket/internal/replicator"
 	"github.com/picket-ha/picket/internal/settings"
 )
@@ -28,6 +29,20 @@ func (s *Server) installReplication() error {
 	// The stream must stand still before anything is saved.
 	s.shutdown.commits = slices.Insert(s.shutdown.commits, 0, func(settings.ShutdownOptions) error {
 		r.Stop()
+		return nil
+	})
+	return s.installQuorum(r)
+}
+
+func (s *Server) installQuorum(r *replicator.Replicator) error {
+	mode, err := quorummode.New(r)
+	if err != nil {
+		return err
+	}
+	s.loaders = append(s.loaders, mode.Start)
+	s.closers = append(s.closers, mode.Close)
+	s.shutdown.commits = slices.Insert(s.shutdown.commits, 0, func(settings.ShutdownOptions) error {
+		mode.Stop()
 		return nil
 	})
 	return nil

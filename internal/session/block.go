@@ -64,6 +64,9 @@ func (c *Client) Interrupt(err error) bool {
 			c.WriteError(err)
 		} else {
 			c.block.TimedOut(out)
+			for _, observe := range c.Hub.hooks.timeout {
+				observe(c)
+			}
 		}
 	}
 	c.Unblock()

@@ -77,6 +77,7 @@ type hooks struct {
 	command      []func(*Client, time.Duration)
 	disconnect   []func(*Client)
 	reset        []func(*Client)
+	timeout      []func(*Client)
 	tick         []func()
 	resetStats   []func()
 	beforeUnlock []func()
@@ -161,6 +162,10 @@ func (h *Hub) OnDisconnect(forget func(*Client)) {
 
 // OnReset has forget called when a client sends RESET, and when it goes.
 func (h *Hub) OnReset(forget func(*Client)) { h.hooks.reset = append(h.hooks.reset, forget) }
+
+// OnTimeout has observe called when a blocked client has been told that its
+// time ran out. That reply can still be held.
+func (h *Hub) OnTimeout(observe func(*Client)) { h.hooks.timeout = append(h.hooks.timeout, observe) }
 
 // OnTick has work called hz times a second, under the lock.
 func (h *Hub) OnTick(work func()) { h.hooks.tick = append(h.hooks.tick, work) }

@@ -143,13 +143,16 @@ func (c *Client) placeOwnMessages() {
 }
 
 // HoldOutput keeps all that the present unit has written, to any client, from
-// being sent until gate has passed offset. Later output queues behind it.
-func (h *Hub) HoldOutput(gate *transport.Gate, offset int64) {
+// being sent until gate has passed offset, and returns its size. Later output
+// queues behind it.
+func (h *Hub) HoldOutput(gate *transport.Gate, offset int64) (bytes int) {
 	for _, c := range h.unit.touched {
 		if c.conn != nil {
 			c.hold(gate, offset)
+			bytes += len(c.Reply.Buf) - int(c.unitStart)
 		}
 	}
+	return bytes
 }
 
 // hold keeps one hold for each gate in a batch: the whole batch passes together anyway.

@@ -2,6 +2,7 @@ package settings
 
 import (
 	"net"
+	"slices"
 	"strings"
 	"time"
 
@@ -69,6 +70,10 @@ type Replication struct {
 	MinReplicasMaxLag            time.Duration
 	RDBDelSyncFiles              bool
 
+	// QuorumMembers is sorted.
+	QuorumMembers []string
+	QuorumTimeout time.Duration
+
 	ReplSpillLimit        int64
 	RestartBehindTimeout  time.Duration
 	RestartConfirmTimeout time.Duration
@@ -105,6 +110,9 @@ func (s *Replication) directives() []*directive {
 		define("min-replicas-max-lag", "10", seconds(&s.MinReplicasMaxLag, 0, maxInt32), "Longest silence from a replica that counts as healthy.").formerly("min-slaves-max-lag"),
 		define("rdb-del-sync-files", "no", boolean(&s.RDBDelSyncFiles), "Delete the snapshot file that a full sync leaves, if persistence is off."),
 
+		define("quorum-members", "", list[[]string]{&s.QuorumMembers, ParseMembers, slices.Clone[[]string]},
+			"`host:port` of each member of a group that loses no acknowledged write; see [consistency.md](consistency.md). Empty is Redis's asynchronous replication.").is(conf.Variadic).picketOnly(),
+		define("quorum-timeout", "2000", milliseconds(&s.QuorumTimeout, 100, maxInt32), "How long a master or a candidate waits for a majority of the members.").picketOnly(),
 		define("repl-spill-limit", "4294967296", size(&s.ReplSpillLimit, 0, maxInt64), "Most of the write stream that may wait on disk for replicas; 0 never uses the disk.").picketOnly(),
 		define("restart-behind-timeout", "120", seconds(&s.RestartBehindTimeout, 0, maxInt32), "How long a restarted master that is behind its replicas serves nothing; 0 turns this off.").picketOnly(),
 		define("restart-confirm-timeout", "30", seconds(&s.RestartConfirmTimeout, 0, maxInt32), "How long a restarted master under sentinels holds writes until its role is confirmed; 0 turns this off.").picketOnly(),

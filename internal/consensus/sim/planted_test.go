@@ -5,10 +5,11 @@ import (
 	"os"
 	"testing"
 
+	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/testenv/planted"
 )
 
-var plant = flag.Bool("plant", os.Getenv("CI") == "true", "compile the rules with each planted bug, and simulate them")
+var plant = flag.Bool("plant", os.Getenv("CI") == "true" && !testenv.Race(), "compile the rules with each planted bug, and simulate them")
 
 // TestPlantedBugs has at least one bug for each rule in docs/consistency.md.
 func TestPlantedBugs(t *testing.T) {
