@@ -193,7 +193,7 @@ func TestOrigin(t *testing.T) {
 			}
 		})
 	})
-	if origin.Aux != nil || !maps.Equal(origin.Note, position) || origin.CommandsAfterNote != 2 || origin.Repaired {
+	if origin.Aux != nil || origin.Note["place"] != position["place"] || origin.Note["aof-base"] != "1" || origin.CommandsAfterNote != 2 || origin.Repaired {
 		t.Errorf("after a kill: %+v", origin)
 	}
 }
