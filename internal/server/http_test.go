@@ -4,7 +4,6 @@ import (
 	"net"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/picket-ha/picket/internal/server/servertest"
@@ -58,14 +57,13 @@ func TestNotReadyWhileARestartedMasterWaits(t *testing.T) {
 	testenv.AwaitBody(t, port, "/readyz", 503, "restarted: restart_state is waiting-for-replicas")
 }
 
-func TestProbesAnswerDuringALongCommand(t *testing.T) {
-	s, port := startWithHTTP(t)
-	s.Hub.Lock()
-	finish := sync.OnceFunc(s.Hub.Unlock)
-	defer finish()
-	testenv.AwaitBody(t, port, "/healthz", 200, "ok")
+func TestProbesAnswerDuringALongScript(t *testing.T) {
+	s, port := startWithHTTP(t, "--busy-reply-threshold", "10")
+	s.Dial().Send("EVAL", "while true do end", "0")
 	testenv.AwaitBody(t, port, "/readyz", 503, "busy")
-	finish()
+	testenv.AwaitBody(t, port, "/healthz", 200, "ok")
+	killer := s.Dial()
+	testenv.Eventually(t, "the script is killed", func() bool { return !killer.Do("SCRIPT", "KILL").IsError() })
 	testenv.AwaitBody(t, port, "/readyz", 200, "ready")
 }
 
