@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"errors"
 	"io"
 	"net"
 	"sync"
@@ -43,7 +44,7 @@ func pour(dst, src net.Conn) error {
 				return nil //nolint:nilerr // the reader of dst reports its failure
 			}
 		}
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err
