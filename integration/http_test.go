@@ -176,3 +176,30 @@ func TestRollingRestartWaitsOnReadiness(t *testing.T) {
 		}
 	}
 }
+
+// inQuorumMode is a group.Options.Configure that makes all servers members.
+func inQuorumMode(g *group.Group, node *group.Node) []string {
+	if node.IsSentinel() {
+		return nil
+	}
+	return []string{"appendonly yes", "quorum-members " + strings.Join(group.Addrs(g.Servers), " ")}
+}
+
+func TestMemberIsReadyOnlyWhileIntactAndLed(t *testing.T) {
+	w := startWatchedGroup(t, group.Options{Configure: inQuorumMode})
+	w.awaitReady(w.Nodes()...)
+	testenv.AwaitBody(t, w.httpPort[w.Sentinels[0]], "/status.json", 200, `"intact":true`)
+	master := w.settle()
+	followers := group.Without(w.Servers, master)
+	for _, follower := range followers {
+		follower.Kill()
+	}
+	testenv.AwaitBody(t, w.httpPort[master], "/readyz", 503, "no majority")
+
+	// A member that lost its disk must hear from every other before it counts.
+	w.must(followers[0].Wipe())
+	w.start(followers[0])
+	testenv.AwaitBody(t, w.httpPort[followers[0]], "/readyz", 503, "not intact")
+	w.start(followers[1])
+	w.awaitReady(w.Servers...)
+}
