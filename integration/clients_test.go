@@ -155,10 +155,7 @@ func (f *clientFleet) crashThenHandOver() *group.Node {
 	beforeRecovery := f.acknowledged()
 	g.start(first)
 	g.settle()
-	testenv.Eventually(f.t, "a sentinel accepts a planned failover", func() bool {
-		return g.Sentinels[0].Conn().Do(f.t.Context(), "SENTINEL", "FAILOVER", g.Name).Err() == nil
-	})
-	g.awaitFailover(second)
+	watchedGroup{testGroup: g}.plannedFailover(second)
 	third := g.settle()
 	f.awaitWrites(third)
 	f.expectKept(third, beforeRecovery)

@@ -1,15 +1,12 @@
 package integration
 
 import (
-	"io"
-	"net/http"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/picket-ha/picket/internal/drill/process"
-	"github.com/picket-ha/picket/internal/testenv"
 )
 
 // runInBackground runs an outside program until the test ends.
@@ -51,22 +48,4 @@ func expectMentions(t testing.TB, output string, wanted ...string) {
 			t.Errorf("no %q in:\n%.4000s", want, output)
 		}
 	}
-}
-
-// awaitPage waits until a local port answers the path with 200, and returns the body.
-func awaitPage(t testing.TB, port int, path string) string {
-	t.Helper()
-	url := "http://" + testenv.Addr(port) + path
-	client := http.Client{Timeout: testenv.Patience, Transport: &http.Transport{DisableKeepAlives: true}}
-	var body []byte
-	testenv.Eventually(t, url+" answers 200", func() bool {
-		response, err := client.Get(url)
-		if err != nil {
-			return false
-		}
-		defer response.Body.Close()
-		body, err = io.ReadAll(response.Body)
-		return err == nil && response.StatusCode == http.StatusOK
-	})
-	return string(body)
 }

@@ -14,7 +14,7 @@ rule_files:
 scrape_configs:
   - job_name: picket-server
     static_configs:
-      - targets: ["10.0.0.1:9379", "10.0.0.2:9379", "10.0.0.3:9379"]
+      - targets: ["192.0.2.1:9379", "192.0.2.2:9379", "192.0.2.3:9379"]
   - job_name: picket-sentinel
     static_configs:
-      - targets: ["10.0.0.1:29379", "10.0.0.2:29379", "10.0.0.3:29379"]
+      - targets: ["192.0.2.1:29379", "192.0.2.2:29379", "192.0.2.3:29379"]
