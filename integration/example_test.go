@@ -154,7 +154,10 @@ func TestExampleDeploymentFollowsTheManual(t *testing.T) {
 
 	t.Log("restore")
 	g.reinstall(slices.Concat(g.Sentinels, g.Servers)...)
-	g.must(os.Rename(backup, filepath.Join(g.Servers[0].Dir, "dump.rdb")))
+	lone := newGroup(t, group.Options{Servers: picketServer(t).Times(1), Password: operatorPassword})
+	g.must(os.Rename(backup, filepath.Join(lone.Servers[0].Dir, "dump.rdb")))
+	lone.start(lone.Servers[0])
+	outputOf(t, redisTool(t, "redis-cli", lone.Servers[0], "--rdb", filepath.Join(g.Servers[0].Dir, "dump.rdb")))
 	g.startAll()
 	expectSound("saved")
 }
