@@ -119,6 +119,7 @@ func TestRedisExporterReadsServersAndSentinels(t *testing.T) {
 				"REDIS_ADDR=" + node.Addr, "REDIS_PASSWORD=" + node.Direct.Password,
 				"REDIS_EXPORTER_WEB_LISTEN_ADDRESS=" + testenv.Addr(port),
 			}})
+			testenv.Eventually(t, "the exporter listens", func() bool { return isListening(port) })
 			page := testenv.AwaitBody(t, port, "/metrics", 200, "redis_up")
 			for _, sample := range append(samples, `up 1`, `exporter_last_scrape_error{err=""} 0`) {
 				if !regexp.MustCompile(`(?m)^redis_` + sample + `$`).MatchString(page) {
