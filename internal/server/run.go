@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"runtime"
 	"syscall"
 
 	"github.com/picket-ha/picket/internal/clock"
@@ -12,6 +13,11 @@ import (
 
 // Run is the server's role in a process.
 func Run(process *daemon.Process) error {
+	// An event loop keeps its processor while it waits in the kernel. With none to
+	// spare, replication and timers would wait for the runtime to take it away.
+	if loops := process.Settings.Current().IOThreads; runtime.GOMAXPROCS(0) <= loops {
+		runtime.GOMAXPROCS(loops + 1)
+	}
 	s, err := New(Options{Settings: process.Settings, Log: process.Log, Clock: clock.System{}, Files: vfs.OS{}})
 	if err != nil {
 		return err
