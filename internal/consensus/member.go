@@ -73,8 +73,9 @@ func New(host Host, config Config, origin Origin, log hclog.Logger) *Member {
 		m.state = *origin.State
 		m.file = stateFile{exists: true, saved: m.state}
 	}
-	// Data from before the group was formed anew has no standing in it.
-	if !m.foreign(origin.Mark.Group) {
+	// Data from before the group was formed anew has no standing in it, and a
+	// backup on another host must not call on the group that it came from.
+	if backup := m.blank && !slices.Contains(origin.Mark.Members, config.Self); !backup && !m.foreign(origin.Mark.Group) {
 		m.Marked(origin.Mark)
 	}
 	m.intactAt = m.state.Floor

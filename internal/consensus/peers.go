@@ -9,15 +9,19 @@ import (
 	"time"
 )
 
-var errForeign = errors.New("it belongs to another group; to join this one, it must start with neither data nor a state file")
+var (
+	errForeign = errors.New("it belongs to another group; to join this one, it must start with neither data nor a state file")
+	errBlank   = errors.New("it has no state file, and has yet to hear from every member")
+)
 
 // peer is what is known of another server, from its replies since this one started.
 type peer struct {
 	answered bool
 	report   Report
 	heardAt  time.Duration
-	// trouble is why its last reply was missing or of no use.
-	trouble string
+	// trouble is why its last reply was missing or of no use, and logged the
+	// last of its own that the log has.
+	trouble, logged string
 }
 
 func (m *Member) peer(address string) *peer {
@@ -117,8 +121,8 @@ func (m *Member) Replied(address string, request Request, reply Reply) {
 		m.Unanswered(address, request, errForeign)
 		return
 	}
-	*m.peer(address) = peer{answered: true, report: from, heardAt: m.now, trouble: m.peer(address).trouble}
-	m.noteTrouble(address, m.disagreement(from))
+	*m.peer(address) = peer{answered: true, report: from, heardAt: m.now, logged: m.peer(address).logged}
+	m.noteTrouble(address, m.objection(from))
 	m.leaveBlank()
 	m.hear(from)
 	if m.bid != nil && request.Round == m.round {
@@ -142,10 +146,18 @@ func (m *Member) noteTrouble(address string, why error) {
 	if why != nil {
 		trouble = why.Error()
 	}
-	if trouble != "" && trouble != p.trouble {
+	if trouble != "" && trouble != p.logged {
 		m.log.Warn("cannot count on a member", "member", address, "cause", trouble)
 	}
-	p.trouble = trouble
+	p.trouble, p.logged = trouble, trouble
+}
+
+// objection says why a member that has answered would not promise.
+func (m *Member) objection(other Report) error {
+	if err := m.disagreement(other); err != nil || !other.Blank {
+		return err
+	}
+	return errBlank
 }
 
 // disagreement compares the configured lists, which matter only at the first start.

@@ -80,10 +80,9 @@ func (m *Member) countAnswer(reply Reply) {
 		b.answers[from.From] = from
 	case b.term == 0:
 		b.silent[from.From] = true
-		m.noteTrouble(from.From, errors.New("it has no state file, and has yet to hear from every member"))
 	case from.Promised >= b.term && !b.answers.has(from.From) && m.link == nil:
 		b.rivalAt = cmp.Or(b.rivalAt, m.now)
-		m.noteTrouble(from.From, errors.New("it has promised the term to another candidate"))
+		m.peer(from.From).trouble = "it has promised the term to another candidate"
 	}
 	m.advanceBid()
 }

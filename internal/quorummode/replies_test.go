@@ -25,6 +25,9 @@ func TestWhateverRevealsDataWaitsForAMajority(t *testing.T) {
 	g, a, _, _ := startGroup(t, "--notify-keyspace-events KEA")
 	a.dial().Must("SET", "text", "old")
 	woken, subscriber, caching, watching := a.dial(), a.dial(), a.dial(), a.dial()
+	broadcast := a.dial()
+	broadcast.Must("HELLO", "3")
+	broadcast.Must("CLIENT", "TRACKING", "ON", "BCAST", "PREFIX", "te")
 	subscriber.Must("SUBSCRIBE", "__keyspace@0__:text")
 	caching.Must("HELLO", "3")
 	caching.Must("CLIENT", "TRACKING", "ON")
@@ -36,7 +39,8 @@ func TestWhateverRevealsDataWaitsForAMajority(t *testing.T) {
 
 	g.isolate(a)
 	waiting := map[*wire.Client]string{
-		woken: `["list" "x"]`, subscriber: `["message" "__keyspace@0__:text" "set"]`, caching: `>["invalidate" ["text"]]`,
+		woken: `["list" "x"]`, subscriber: `["message" "__keyspace@0__:text" "set"]`,
+		caching: `>["invalidate" ["text"]]`, broadcast: `>["invalidate" ["text"]]`,
 	}
 	for _, step := range [][2]string{
 		{"GET missing", "nil"}, {"SET text new", "+OK"}, {"GET text", `"new"`}, {"SET text other NX", "nil"}, {"DBSIZE", ":1"},

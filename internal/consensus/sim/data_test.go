@@ -88,7 +88,7 @@ type disk struct {
 }
 
 func (d disk) origin(kept storage) consensus.Origin {
-	origin := consensus.Origin{State: d.state, WholeAOF: kept == syncedAOF && !d.repaired}
+	origin := consensus.Origin{State: d.state, WholeAOF: kept != memoryOnly && !d.repaired}
 	if d.data != nil {
 		origin.Mark, origin.Offset = *d.data.mark, d.data.offset
 	}

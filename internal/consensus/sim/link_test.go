@@ -109,8 +109,12 @@ func (c *connection) load(snapshot *entry) {
 	}
 	p.data, p.swapping = noData(p.at.newName()), true
 	p.later(p.at.latency()+p.at.upTo(timeout/4), func() {
-		finish()
-		if p.upstream == c {
+		if p.at.rough && p.at.chance(10) && p.at.canSpare(p.at) {
+			p.at.note("%s fails to load a snapshot", p.at)
+			p.swapping, p.synced = false, nil
+			p.member.Lost()
+			p.reconnect()
+		} else if finish(); p.upstream == c {
 			c.attach(snapshot.offset)
 		}
 	})

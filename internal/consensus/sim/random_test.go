@@ -111,7 +111,7 @@ func (w *world) faults() []func() {
 		func() { w.promote(); w.promote() },
 		func() { w.harm(w.victim(), func(*server) {}) },
 		func() { w.harm(w.victim(), func(s *server) { s.disk.repaired = true }) },
-		w.wipe, w.shutDown, w.breakLink, w.handOver, w.powerCut,
+		w.wipe, w.shutDown, w.breakLink, w.handOver, w.powerCut, w.changePolicy,
 		w.changeMembers, func() { w.changeMembers(); w.changeMembers() }, w.secede, w.strikeInSwap,
 	}
 }
@@ -194,6 +194,12 @@ func (w *world) shutDown() {
 	if s := w.victim(); s.up() && w.canSpare(s) {
 		s.step(s.shutDown)
 		w.after(timeout/4+w.upTo(timeout), s.start)
+	}
+}
+
+func (w *world) changePolicy() {
+	if s := pick(w, w.servers); s.storage != memoryOnly {
+		s.withUp(func() { s.changeStorage(pick(w, []storage{snapshots, syncedAOF})) })
 	}
 }
 

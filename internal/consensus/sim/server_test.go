@@ -123,6 +123,11 @@ func (s *server) shutDown() {
 			p.later(time.Millisecond, finish)
 			return
 		}
+		if s.chance(15) {
+			s.note("%s calls the shutdown off", s)
+			p.member.Resume()
+			return
+		}
 		if s.storage != memoryOnly && !p.swapping {
 			s.disk.data = p.data
 		}
@@ -156,6 +161,17 @@ func (p *process) tick() {
 	}
 	// Clocks do not keep time.
 	p.later(tickPeriod/2+p.at.upTo(tickPeriod), p.tick)
+}
+
+// changeStorage is CONFIG SET appendfsync.
+func (s *server) changeStorage(kept storage) {
+	s.note("%s changes its storage to %d", s, kept)
+	if (kept == syncedAOF) != (s.storage == syncedAOF) {
+		s.swaps++
+		s.synced = nil
+	}
+	s.storage = kept
+	s.member.Configure(timeout, false, kept == syncedAOF)
 }
 
 func (p *process) persist() {

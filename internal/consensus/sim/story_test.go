@@ -1,0 +1,148 @@
+package sim
+
+import (
+	"slices"
+	"strings"
+	"testing"
+)
+
+// story is a world in which only what the test says goes wrong.
+type story struct {
+	*world
+	t *testing.T
+}
+
+func begin(t *testing.T, kept storage) (_ story, a, b, c *server) {
+	s := story{newWorld(1), t}
+	s.trace = t.Logf
+	s.addGroup(3, func() storage { return kept })
+	s.settle()
+	return s, s.servers[0], s.servers[1], s.servers[2]
+}
+
+func (s story) await(what string, done func() bool) {
+	s.t.Helper()
+	if !s.runUntil(20*timeout, done) {
+		s.t.Fatalf("gave up waiting until %s: %v", what, s.err)
+	}
+}
+
+func (s story) never(what string, happens func() bool) {
+	s.t.Helper()
+	if s.runUntil(20*timeout, happens) || s.err != nil {
+		s.t.Fatalf("%s: %v", what, s.err)
+	}
+}
+
+func (s story) settle() {
+	s.t.Helper()
+	if s.checkProgress(20 * timeout); s.err != nil {
+		s.t.Fatal(s.err)
+	}
+}
+
+func (s story) promote(heir *server) {
+	s.t.Helper()
+	heir.step(heir.member.TakeOver)
+	s.await(heir.address+" leads", heir.leads)
+}
+
+// changes takes a list such as "abc", and reports whether the server made it the members.
+func (s *server) changes(list string) (done bool) {
+	s.step(func() { done = s.member.ChangeMembers(strings.Split(list, "")) == nil })
+	return done
+}
+
+func (s story) change(list string) {
+	s.t.Helper()
+	s.await("the members are "+list, func() bool { return s.master().changes(list) })
+}
+
+func (s story) add(list string) *server {
+	s.t.Helper()
+	newcomer := s.addServer(strings.Split(list, ""), snapshots)
+	s.change(list)
+	return newcomer
+}
+
+func TestADeadMasterIsLeftToTheSentinels(t *testing.T) {
+	s, a, b, _ := begin(t, memoryOnly)
+	a.crash()
+	s.never("a member stood by itself", func() bool { return s.master() != nil })
+	s.promote(b)
+}
+
+func TestMembersRecoverFromACandidateThatDiesAfterFencingThem(t *testing.T) {
+	s, a, b, c := begin(t, memoryOnly)
+	c.step(c.member.TakeOver)
+	s.await("the master has stepped down", func() bool { return !a.leads() })
+	c.crash()
+	s.await("one of the others leads", func() bool { return a.leads() || b.leads() })
+}
+
+func TestOldFilesDoNotBringAnOldListBack(t *testing.T) {
+	s, a, b, c := begin(t, snapshots)
+	old := a.data
+	d := s.add("abcd")
+	s.add("abcde")
+	s.settle()
+	s.promote(d)
+	s.change("bcde")
+	s.change("cde")
+	s.settle()
+
+	s.isolate(a, b, c)
+	for _, crashed := range []*server{a, b, c} {
+		crashed.crash()
+		crashed.disk.data = old
+		crashed.start()
+	}
+	c.step(c.member.TakeOver)
+	s.never("all of the old list made a second group", func() bool { return slices.ContainsFunc([]*server{a, b, c}, (*server).leads) })
+	s.heal()
+	s.settle()
+}
+
+func TestAStaleMasterCannotTakeAWipedMemberForANewcomer(t *testing.T) {
+	s, a, b, _ := begin(t, snapshots)
+	s.isolate(a)
+	s.promote(b)
+	d := s.addServer(strings.Split("abcd", ""), snapshots)
+	s.isolate(a)
+	s.change("abcd")
+	s.await("the newcomer is intact", d.counts)
+
+	s.heal()
+	s.isolate(a, d)
+	d.crash()
+	d.disk = disk{}
+	d.start()
+	s.await("it has the stale master's data", func() bool { return d.data == a.data })
+	s.never("it counts again", func() bool { return a.changes("abcd") || d.counts() })
+	s.heal()
+	s.settle()
+}
+
+func TestABackupOnOtherHostsFormsAGroupOfItsOwn(t *testing.T) {
+	s, a, _, _ := begin(t, snapshots)
+	clear(s.masters)
+	copied := s.addServer([]string{"d"}, snapshots)
+	copied.founder, copied.disk.data = true, a.data
+	s.await("it leads", copied.leads)
+	if status := copied.member.Status(); status.Group == a.member.Status().Group || copied.data.written != a.data.written {
+		t.Errorf("it is in the old group, or lacks the data: %+v", status)
+	}
+}
+
+func TestOldMembersCannotDisturbAGroupThatWasFormedAnew(t *testing.T) {
+	s, a, b, c := begin(t, syncedAOF)
+	s.mayLose = true
+	c.step(func() { _ = c.member.Reform() })
+	clear(s.masters)
+	for _, heir := range []*server{b, a, b} {
+		s.promote(heir)
+	}
+	if status := c.member.Status(); !c.leads() || len(status.Members) != 1 || status.Released == 0 {
+		t.Errorf("the new group's master is %+v", status)
+	}
+}
