@@ -29,12 +29,14 @@ type upkeep struct {
 	running, stopped bool
 	examined         int
 	peakMemory       int64
+	excess           excess
 	observe          func(event string, took time.Duration)
 }
 
 func (e *Engine) tick() {
 	e.upkeep.examined = 0
 	e.PeakMemory()
+	e.upkeep.excess.sample(e.Hub.Now(), e.OverMemory())
 	if !e.upkeep.running && e.upkeepSlice() {
 		e.startUpkeep()
 	}
