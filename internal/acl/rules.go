@@ -50,10 +50,11 @@ func (e *RuleError) Error() string {
 
 // Reply is the error for the client that sent the rule.
 func (e *RuleError) Reply() resp.Error {
+	rule, _, _ := strings.Cut(e.rule, "\x00")
 	if errors.Is(e.fault, errUnclosed) {
-		return resp.Errorf("%v starting at '%s'.", e.fault, e.rule)
+		return resp.Errorf("%v starting at '%s'.", e.fault, rule)
 	}
-	return resp.Errorf("Error in ACL SETUSER modifier '%s': %v", e.rule, e.fault)
+	return resp.Errorf("Error in ACL SETUSER modifier '%s': %v", rule, e.fault)
 }
 
 // applyRules may leave u half changed when it fails, so it is for drafts only.

@@ -41,12 +41,20 @@ func (c *Call) Lookup(key []byte) (keyspace.Item, bool) {
 // Inspect is Lookup for a command, such as TTL, that is no use of the key as
 // far as eviction goes.
 func (c *Call) Inspect(key []byte) (keyspace.Item, bool) {
+	item, found := c.InspectQuietly(key)
+	if !found {
+		c.Notify(settings.EventKeyMiss, "keymiss", key)
+	}
+	return item, found
+}
+
+// InspectQuietly is Inspect with no event for an absent key.
+func (c *Call) InspectQuietly(key []byte) (keyspace.Item, bool) {
 	item, found := c.Peek(key)
 	if found {
 		c.Engine.Stats.Hits++
 	} else {
 		c.Engine.Stats.Misses++
-		c.Notify(settings.EventKeyMiss, "keymiss", key)
 	}
 	return item, found
 }

@@ -28,9 +28,9 @@ func (e Error) Code() string {
 	return code
 }
 
-// Errorf formats an error reply with the code ERR.
+// Errorf formats an error reply with the code ERR. As in Redis, line breaks at its end are dropped.
 func Errorf(format string, args ...any) Error {
-	return Error("ERR " + fmt.Sprintf(format, args...))
+	return Error("ERR " + strings.TrimRight(fmt.Sprintf(format, args...), "\r\n"))
 }
 
 // WrongArity is the error for a command with too few or too many arguments.

@@ -133,6 +133,9 @@ func (w *Writer) Map(n int) { w.aggregate('%', n, 2*n) }
 // Set starts a set of n replies.
 func (w *Writer) Set(n int) { w.aggregate('~', n, n) }
 
+// Attribute starts n pairs that describe the reply after them. RESP2 has no such type.
+func (w *Writer) Attribute(n int) { w.Buf = appendHeader(w.Buf, '|', n) }
+
 // Push starts an out-of-band message of n replies.
 func (w *Writer) Push(n int) { w.aggregate('>', n, n) }
 

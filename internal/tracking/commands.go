@@ -76,7 +76,7 @@ func reconcile(mode, old *session.Tracking) error {
 	case mode.Broadcast && (mode.OptIn || mode.OptOut):
 		return resp.Error("ERR OPTIN and OPTOUT are not compatible with BCAST")
 	case mode.OptIn && mode.OptOut:
-		return resp.Error("ERR You can't use both OPTIN and OPTOUT")
+		return resp.Error("ERR You can't specify both OPTIN mode and OPTOUT mode")
 	case old != nil && ((mode.OptIn && old.OptOut) || (mode.OptOut && old.OptIn)):
 		return resp.Error("ERR You can't switch OPTIN/OPTOUT mode before disabling tracking" + thenSwitch)
 	}

@@ -99,7 +99,11 @@ func unblock(c *session.Client) error {
 		return err
 	}
 	target := c.Hub.Client(id)
-	c.Reply.Flag(target != nil && target.Interrupt(cause))
+	interrupted := target != nil && target.Interrupt(cause)
+	if interrupted {
+		c.Hub.Stats.Commands[target.Spec.ID].Failed++
+	}
+	c.Reply.Flag(interrupted)
 	return nil
 }
 

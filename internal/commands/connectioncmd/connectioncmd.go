@@ -72,7 +72,7 @@ const errHelloNeedsAuth resp.Error = "NOAUTH HELLO must be called with the clien
 	"HELLO AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version " +
 	"at the same time"
 
-// negotiate applies HELLO's arguments.
+// negotiate applies HELLO's arguments. As in Redis 7.0, each option takes effect as it is read.
 func negotiate(c *session.Client) error {
 	protocol, ok := number.Int(c.Args[1])
 	if !ok {
@@ -81,29 +81,24 @@ func negotiate(c *session.Client) error {
 	if protocol != 2 && protocol != 3 {
 		return resp.Error("NOPROTO unsupported protocol version")
 	}
-	var credentials, name [][]byte
 	for options := c.Args[2:]; len(options) > 0; {
 		switch {
 		case words.Is(options[0], "auth") && len(options) > 2:
-			credentials, options = options[1:3], options[3:]
+			if err := c.Authenticate(options[1], options[2]); err != nil {
+				return err
+			}
+			options = options[3:]
 		case words.Is(options[0], "setname") && len(options) > 1:
-			if name, options = options[1:2], options[2:]; !isLabel(name[0]) {
+			if !isLabel(options[1]) {
 				return errBadName
 			}
+			c.Name, options = string(options[1]), options[2:]
 		default:
 			return resp.Errorf("Syntax error in HELLO option '%s'", session.Excerpt(options[0], len(options[0])))
 		}
 	}
-	if credentials != nil {
-		if err := c.Authenticate(credentials[0], credentials[1]); err != nil {
-			return err
-		}
-	}
 	if c.NeedsAuth() {
 		return errHelloNeedsAuth
-	}
-	if name != nil {
-		c.Name = string(name[0])
 	}
 	c.Reply.RESP3 = protocol == 3
 	return nil

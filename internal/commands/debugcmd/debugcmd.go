@@ -44,7 +44,7 @@ func Register(e *engine.Engine) *Debug {
 		"set-active-expire": {"<0|1>", 1, 1, "Stops or resumes the search for expired keys.", setActiveExpiry},
 		"object":            {"<key>", 1, 1, "Describes how a value is kept.", describe},
 		"log":               {"<message>", 1, 1, "Writes to the server's log.", logMessage},
-		"error":             {"<text>", 1, 1, "Replies with an error.", func(c *engine.Call) error { return resp.Error(c.Args[2]) }},
+		"error":             {"<text>", 1, 1, "Replies with an error.", replyWithError},
 		"protocol":          {"<type>", 1, 1, "Replies with a sample of one RESP3 type.", protocolSample},
 	}}
 	d.Add("help", Subcommand{Summary: "Lists the subcommands.", Run: d.help})
@@ -142,5 +142,11 @@ func describe(c *engine.Call) error {
 func logMessage(c *engine.Call) error {
 	c.Hub.Log.Warn("DEBUG LOG", "message", string(c.Args[2]))
 	c.Reply.OK()
+	return nil
+}
+
+// replyWithError is no failure, so it counts in no statistic.
+func replyWithError(c *engine.Call) error {
+	c.Reply.Error(resp.Error(c.Args[2]))
 	return nil
 }

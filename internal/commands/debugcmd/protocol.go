@@ -37,13 +37,30 @@ func protocolSample(c *engine.Call) error {
 			out.Int(i)
 			out.Bool(i == 1)
 		}
+	case "attrib":
+		if out.RESP3 {
+			out.Attribute(1)
+			out.BulkString("key-popularity")
+			out.Array(2)
+			out.BulkString("key:123")
+			out.Int(90)
+		}
+		out.BulkString("Some real reply following the attribute")
+	case "push":
+		if !out.RESP3 {
+			return resp.Error("ERR RESP2 is not supported by this command")
+		}
+		out.Push(2)
+		out.BulkString("server-cpu-usage")
+		out.Int(42)
+		out.BulkString("Some real reply following the push reply")
 	case "verbatim":
 		out.Verbatim("txt", "This is a verbatim\nstring")
 	case "true", "false":
 		out.Bool(name == "true")
 	default:
 		return resp.Error("ERR Wrong protocol type name. Please use one of the following: " +
-			"string|integer|double|bignum|null|array|set|map|verbatim|true|false")
+			"string|integer|double|bignum|null|array|set|map|attrib|push|verbatim|true|false")
 	}
 	return nil
 }

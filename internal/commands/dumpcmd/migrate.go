@@ -184,9 +184,8 @@ func (g *migration) deleteMoved() {
 		return
 	}
 	for _, key := range g.moved {
-		if g.Delete(key) {
-			g.Notify(settings.EventGeneric, "del", key)
-		}
+		g.Delete(key)
+		g.Notify(settings.EventGeneric, "del", key)
 	}
 	g.Replicate("DEL", g.moved...)
 }

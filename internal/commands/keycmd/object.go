@@ -16,7 +16,7 @@ const policyNote = " Please note that when switching between policies at runtime
 
 func describe(reply func(*engine.Call, keyspace.Item) error) engine.Handler {
 	return func(c *engine.Call) error {
-		item, found := c.Inspect(c.Args[2])
+		item, found := c.InspectQuietly(c.Args[2])
 		if !found {
 			c.Reply.Null()
 			return nil
