@@ -198,8 +198,9 @@ func describeMessage(st step, r wire.Reply) []string {
 // difference, within a number of plays.
 func (b *bench) shrink(q sequence, d *difference, plays int) (sequence, *difference) {
 	cut := func() {
-		if d.step != afterwards {
-			q.steps = q.steps[:min(d.step+1, len(q.steps))]
+		// The reply to a parked step depends on the steps after it.
+		if d.step != afterwards && d.step < len(q.steps) && !q.steps[d.step].parks {
+			q.steps = q.steps[:d.step+1]
 		}
 	}
 	cut()
@@ -207,7 +208,7 @@ func (b *bench) shrink(q sequence, d *difference, plays int) (sequence, *differe
 		for end := len(q.steps); end > 0 && plays > 0; end = min(end-size, len(q.steps)) {
 			shorter := q
 			shorter.steps = slices.Concat(q.steps[:max(end-size, 0)], q.steps[end:])
-			if end == len(q.steps) && d.step != afterwards && d.step < end {
+			if end == len(q.steps) && d.step == end-1 {
 				// The step that differs must stay.
 				shorter.steps = append(shorter.steps, q.steps[end-1])
 			}

@@ -20,8 +20,6 @@ func (r request) index(word string) int {
 	return slices.IndexFunc(r, func(arg string) bool { return strings.EqualFold(arg, word) })
 }
 
-func (r request) repeats(word string) bool { return r[r.index(word)+1:].has(word) }
-
 // arg returns the empty string past the end, which mutation can move.
 func (r request) arg(i int) string {
 	if i < 0 || i >= len(r) {

@@ -123,8 +123,9 @@ func maskCommandInfo(e exchange) wire.Reply {
 func maskInfo(e exchange) wire.Reply {
 	kept := regexp.MustCompile(`^(cmdstat_|errorstat_|db\d|keyspace_|expired_keys|pubsub|cluster_enabled|total_error_replies)`)
 	hidden := `,(usec|usec_per_call|avg_ttl)=[\d.]+|cmdstat_replconf.*`
-	if regexp.MustCompile(`cmdstat_(spop|scan)`).MatchString(e.reply.Text) || !e.request.has("commandstats") {
-		hidden += `|keyspace_hits.*` // Redis counts reads for SCAN TYPE, and when SPOP takes a whole set
+	if regexp.MustCompile(`cmdstat_(spop|scan|client.unblock)`).MatchString(e.reply.Text) || !e.request.has("commandstats") {
+		// Redis counts other reads for SCAN TYPE, SPOP of a whole set, and blocked commands.
+		hidden += `|keyspace_hits.*`
 	}
 	if regexp.MustCompile(`cmdstat_(eval|fcall)`).MatchString(e.reply.Text) {
 		hidden += `|(errorstat_|total_error|failed_calls).*` // an error that a script hands on is counted differently

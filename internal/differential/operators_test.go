@@ -40,7 +40,7 @@ func tunables() [][2]string {
 		{"zset-max-listpack-entries", "size"}, {"zset-max-ziplist-value", "size"}, {"list-max-listpack-size", "integer"},
 		{"stream-node-max-entries", "size"}, {"stream-node-max-bytes", "size"},
 		{"maxmemory-policy", "policy"}, {"maxmemory-samples", "integer"}, {"lfu-log-factor", "integer"},
-		{"acllog-max-len", "size"}, {"acl-pubsub-default", "channel-default"}, {"slowlog-max-len", "size"},
+		{"acllog-max-len", "size"}, {"acl-pubsub-default", "channel-default"},
 		{"lazyfree-lazy-user-del", "yes-no"}, {"rdbcompression", "yes-no"}, {"latency-tracking-info-percentiles", "percentiles"},
 		{"notify-keyspace-events", "events"}, {"repl-backlog-ttl", "integer"}, {"auto-aof-rewrite-min-size", "size"},
 	}

@@ -54,12 +54,12 @@ func luaNumber(s *source) string {
 }
 
 func luaString(s *source) string {
-	return pick(s, `''`, `'a'`, `'hello world'`, `'10'`, `'0x1f'`, `' 5 '`, `'1e2'`, `'a\r\nb'`, `'\0\255'`, `'a/"b"'`, `'ERR x'`)
+	return pick(s, `''`, `'a'`, `'hello world'`, `'10'`, `'0x1f'`, `' 5 '`, `'1e2'`, `'a\r\nb'`, `'\1\255'`, `'a/"b"'`, `'ERR x'`)
 }
 
 // luaExpression fills a call's V, N and S with a value, a number and a string.
 func luaExpression(s *source) string {
-	form := pick(s, "V", "V", "V", "type(V)", "tonumber(S)", "tostring(N)", "N .. S", "N + N", "N % 7", "N / 4", "#S", "S < S",
+	form := pick(s, "V", "V", "V", "type(V)", "tonumber(S)", "tostring(N)", "N .. S", "N + N", "N % 7", "N / 4", "#S", `S .. '\0' .. S`, `cjson.encode('\0')`, "S < S",
 		"cjson.encode(V)", "cjson.decode(cjson.encode({V}))", "cjson.decode(J)", "cmsgpack.pack(V, V)",
 		"cmsgpack.unpack(cmsgpack.pack(V))", "struct.pack('>I2<i4b', N, N, N)", "struct.unpack('<d', struct.pack('<d', N))",
 		"struct.pack('sc0', S, S)", "struct.size('!4bi8h')", "bit.band(N, N)", "bit.bxor(N, N)", "bit.lshift(N, N)",

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/picket-ha/picket/internal/command"
 )
 
 const clientCount = 3
@@ -189,7 +187,7 @@ func (s *source) scriptStep() step {
 func (s *source) relayed(client int) step {
 	for {
 		inner := s.stepOf(client, s.anyData(), contained)
-		if len(inner.requests) == 1 && maskFor(inner.subject) == nil && !words("migrate xinfo|groups xread xreadgroup").has(inner.subject) {
+		if len(inner.requests) == 1 && maskFor(inner.subject) == nil && !words("migrate lcs xinfo|groups xread xreadgroup").has(inner.subject) {
 			r := append(request{pick(s, "EVAL", "EVAL", "EVAL", "EVAL_RO"), relay(s), "0"}, inner.requests[0]...)
 			return step{client: client, subject: "eval", requests: []request{r}}
 		}
@@ -200,8 +198,8 @@ func (s *source) relayed(client int) step {
 func (s *source) about(name string, arguments ...string) step {
 	g := s.from(append(dataGroups(), "pubsub", "scripting")...)
 	r := slices.Concat(strings.Split(name, "|"), arguments, s.draw(g, contained))
-	if request(r).repeats("STORE") || request(r).repeats("STOREDIST") {
-		// Picket finds every such key, and Redis only one.
+	if len(request(r).after("STORE", "STOREDIST")) > 1 || slices.Contains(r, "\x00") {
+		// Picket lists every such key, and does not cut a name off at a NUL.
 		return s.about(name, arguments...)
 	}
 	return step{subject: name, requests: []request{r}}
@@ -257,7 +255,11 @@ func (s *source) operatorStep() step {
 		}}
 	}
 	g := s.from("server", "server", "server", "server", "connection", "connection", "connection", "cluster")
-	if g.spec.Has(command.Write) || g.spec.Group != "connection" {
+	if g.spec.Name == "swapdb" {
+		// Redis leaves tracking clients with stale caches.
+		return s.operatorStep()
+	}
+	if g.spec.Group != "connection" {
 		return s.stepOf(0, g, direct)
 	}
 	return s.stepOf(s.IntN(clientCount), g, direct)
