@@ -75,9 +75,6 @@ func (d dispatcher) Dispatch(spec *command.Spec, args [][]byte) error {
 	if !e.Hub.Yielded() {
 		e.now = e.Hub.NowMillis()
 	}
-	if c.open && spec.Has(command.NoMulti) {
-		return resp.Error("ERR Command not allowed inside a transaction")
-	}
 	flags := c.flagsOf(spec, args)
 	if !c.Obeyed() {
 		if err := c.checkState(spec, flags); err != nil {

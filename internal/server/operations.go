@@ -1,6 +1,7 @@
 package server
 
 import (
+	"github.com/picket-ha/picket/internal/arg"
 	"github.com/picket-ha/picket/internal/commands/debugcmd"
 	"github.com/picket-ha/picket/internal/commands/memorycmd"
 	"github.com/picket-ha/picket/internal/diagnostics"
@@ -9,6 +10,7 @@ import (
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/tracking"
 	"github.com/picket-ha/picket/internal/version"
+	"github.com/picket-ha/picket/internal/words"
 )
 
 // installOperations serves the commands that look at the server, not the data.
@@ -34,6 +36,11 @@ func showTime(c *session.Client) error {
 }
 
 func showVersion(c *session.Client) error {
+	if len(c.Args) > 2 && words.Is(c.Args[1], "version") {
+		if _, err := arg.Int(c.Args[2]); err != nil {
+			return err
+		}
+	}
 	c.Reply.Verbatim("txt", "Picket "+version.Picket+", Redis ver. "+version.Redis+"\n")
 	return nil
 }

@@ -172,6 +172,9 @@ func (c *Client) admit(spec *command.Spec, args [][]byte) error {
 	if !spec.Has(command.NoAuth) && c.NeedsAuth() {
 		return errNoAuth
 	}
+	if spec.Has(command.NoMulti) && c.Extension.Transaction().Open {
+		return resp.Error("ERR Command not allowed inside a transaction")
+	}
 	if denial := c.Authorize(spec, args, c.Extension.Context()); denial != nil {
 		return denial.Reply()
 	}
