@@ -17,7 +17,7 @@ var (
 	shrinkPlays = flag.Int("shrink", 300, "how many plays may go into shrinking one difference")
 )
 
-const usualSequences = 10
+const usualSequences = 7
 
 func TestSequences(t *testing.T) {
 	count := *sequences

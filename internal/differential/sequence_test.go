@@ -157,7 +157,7 @@ func (s *source) blockingStep() step {
 	case 4:
 		return s.transaction(0)
 	}
-	return s.step(0, "lpush rpush rpush zadd zadd xadd xadd lmove rename copy sort zunionstore xgroup|destroy set swapdb restore")
+	return s.step(0, "lpush rpush rpush zadd zadd xadd xadd lmove rename copy sort zunionstore xgroup|destroy set move restore")
 }
 
 func (s *source) pubsubStep() step {

@@ -50,7 +50,7 @@ type outcome struct {
 
 // serverArguments holds the settings that a master and its replica must share.
 func serverArguments() []string {
-	return words(`--databases 2 --proto-max-bulk-len 1mb --hz 500 --slowlog-log-slower-than -1 --hll-sparse-max-bytes 60
+	return words(`--databases 2 --proto-max-bulk-len 1mb --slowlog-log-slower-than -1 --hll-sparse-max-bytes 60
 		--notify-keyspace-events KEg$lshzxetmn --repl-ping-replica-period 3600 --repl-timeout 7200`)
 }
 
@@ -58,7 +58,9 @@ func startSides(t *testing.T) (ours, theirs *side) {
 	t.Setenv("LC_ALL", "C") // Redis's SORT ALPHA follows the locale
 	picket := func() int { return servertest.Start(t, serverArguments()...).Port }
 	redis := func() int { return testenv.StartRedis(t, serverArguments()...).Port }
-	return newSide(t, picket(), picket(), redis()), newSide(t, redis(), picket(), picket())
+	ours, theirs = newSide(t, picket(), picket(), redis()), newSide(t, redis(), picket(), picket())
+	theirs.control.Must("CONFIG", "SET", "hz", "200") // Redis notices a timeout only at a tick
+	return ours, theirs
 }
 
 func newSide(t *testing.T, master, replica, target int) *side {
