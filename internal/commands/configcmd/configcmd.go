@@ -2,10 +2,8 @@
 package configcmd
 
 import (
-	"errors"
 	"slices"
 
-	"github.com/picket-ha/picket/internal/commands/aclcmd"
 	"github.com/picket-ha/picket/internal/resp"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
@@ -18,7 +16,7 @@ func Register(hub *session.Hub, fsys vfs.FS) {
 		"config|get":       get,
 		"config|set":       set,
 		"config|resetstat": resetStat,
-		"config|rewrite":   func(c *session.Client) error { return rewrite(c, fsys) },
+		"config|rewrite":   (&rewriter{hub: hub, fsys: fsys}).rewrite,
 	})
 }
 
@@ -59,22 +57,6 @@ func set(c *session.Client) error {
 
 func resetStat(c *session.Client) error {
 	c.Hub.ResetStats()
-	c.Reply.OK()
-	return nil
-}
-
-// rewrite holds the lock until the file is durable. A sentinel sends it in one
-// transaction with REPLICAOF, so that no client sees a role that a restart undoes.
-func rewrite(c *session.Client, fsys vfs.FS) error {
-	hub := c.Hub
-	switch err := hub.Settings.Rewrite(fsys, aclcmd.Owned(hub)); {
-	case errors.Is(err, settings.ErrNoFile):
-		return err
-	case err != nil:
-		hub.Log.Warn("CONFIG REWRITE failed", "error", err)
-		return resp.Errorf("Rewriting config file: %v", err)
-	}
-	hub.Log.Info("Rewrote the config file", "path", hub.Settings.Current().File)
 	c.Reply.OK()
 	return nil
 }
