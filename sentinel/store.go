@@ -14,6 +14,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/picket-ha/picket/conf"
+	"github.com/picket-ha/picket/internal/commands/aclcmd"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/vfs"
 	"github.com/picket-ha/picket/sentinel/internal/core"
@@ -27,8 +28,9 @@ type store struct {
 	log      hclog.Logger
 
 	statePath string
-	// origin identifies the `sentinel` lines that the process started with.
-	origin string
+	// origin identifies the `sentinel` lines that the process started with, and
+	// usersOrigin the lines that declare users.
+	origin, usersOrigin string
 	// separate is set once the config file has proved read-only.
 	separate bool
 	// leftover is set while a state file exists that a rewrite would outdate.
@@ -37,18 +39,26 @@ type store struct {
 
 func newStore(fsys vfs.FS, s *settings.Store, log hclog.Logger) *store {
 	current := s.Current()
-	digest := sha256.New()
-	for _, line := range current.SentinelLines {
-		fmt.Fprintln(digest, conf.Join(line.Args...))
-	}
+	otherUsers := conf.Line{Args: []string{current.Requirepass, current.ACLFile}}
 	return &store{
 		fs: fsys, settings: s, log: log,
-		statePath: current.Path(fmt.Sprintf("sentinel-%d.state", cmp.Or(current.Port, current.TLSPort))),
-		origin:    fmt.Sprintf("# origin %x\n", digest.Sum(nil)),
+		statePath:   current.Path(fmt.Sprintf("sentinel-%d.state", cmp.Or(current.Port, current.TLSPort))),
+		origin:      fingerprint("origin", current.SentinelLines),
+		usersOrigin: fingerprint("users", append(slices.Clone(current.UserLines), otherUsers)),
 	}
 }
 
-// load reads the config and whatever a state file adds to it.
+// fingerprint returns a comment for the state file that changes with the lines.
+func fingerprint(label string, lines []conf.Line) string {
+	digest := sha256.New()
+	for _, line := range lines {
+		fmt.Fprintln(digest, conf.Join(line.Args...))
+	}
+	return fmt.Sprintf("# %s %x\n", label, digest.Sum(nil))
+}
+
+// load reads the config and whatever a state file adds to it. Saved users go
+// into the settings.
 func (st *store) load() (config, error) {
 	current := st.settings.Current()
 	configured, err := parseConfig(current.SentinelLines, current.File)
@@ -62,7 +72,11 @@ func (st *store) load() (config, error) {
 	if err != nil {
 		return config{}, err
 	}
-	saved, err := parseStateFile(st.statePath, content)
+	saved, users, err := parseStateFile(st.statePath, content)
+	// A password that was changed in the config must not come back from here.
+	if err == nil && bytes.Contains(content, []byte(st.usersOrigin)) {
+		err = aclcmd.Restore(st.settings, users)
+	}
 	if err != nil {
 		return config{}, err
 	}
@@ -76,21 +90,27 @@ func (st *store) load() (config, error) {
 	return configured, nil
 }
 
-func parseStateFile(path string, content []byte) (config, error) {
+func parseStateFile(path string, content []byte) (saved config, users []conf.Line, err error) {
 	lines, err := conf.Parse(path, content)
 	if err != nil {
-		return config{}, err
+		return config{}, nil, err
 	}
+	var own []conf.Line
 	for _, line := range lines {
-		if line.Name != "sentinel" || len(line.Args) == 0 {
-			return config{}, line.Errorf("a state file holds only `sentinel` directives")
+		switch {
+		case line.Name == "user":
+			users = append(users, line)
+		case line.Name == "sentinel" && len(line.Args) > 0:
+			own = append(own, line)
+		default:
+			return config{}, nil, line.Errorf("a state file holds only `sentinel` and `user` directives")
 		}
 	}
-	saved, err := parseConfig(lines, path)
+	saved, err = parseConfig(own, path)
 	if err == nil && saved.ID == "" {
 		err = fmt.Errorf("%s: the state file is damaged: it has no `sentinel myid`", path)
 	}
-	return saved, err
+	return saved, users, err
 }
 
 func (c *config) learnFrom(saved config) {
@@ -110,20 +130,22 @@ func (c *config) learnFrom(saved config) {
 	}
 }
 
-// save returns once the state is durable. The users go only to a config file.
-func (st *store) save(c config, users ...settings.Owned) error {
-	lines := c.lines()
+// save returns once the state is durable.
+func (st *store) save(c config, users settings.Owned) error {
+	owned := []settings.Owned{users, {Name: "sentinel", Lines: c.lines()}}
 	if !st.separate {
-		err := st.rewriteConfig(append(users, settings.Owned{Name: "sentinel", Lines: lines}))
+		err := st.rewriteConfig(owned)
 		if !unwritable(err) {
 			return err
 		}
 		st.separate = true
 		st.log.Info("keeping the sentinel's state in a file of its own", "file", st.statePath, "reason", err)
 	}
-	content := []byte("# Written by picket-sentinel, which cannot write to its config file.\n" + st.origin)
-	for _, line := range lines {
-		content = fmt.Appendln(content, "sentinel", conf.Join(line...))
+	content := []byte("# Written by picket-sentinel, which cannot write to its config file.\n" + st.origin + st.usersOrigin)
+	for _, directive := range owned {
+		for _, line := range directive.Lines {
+			content = fmt.Appendln(content, directive.Name, conf.Join(line...))
+		}
 	}
 	return vfs.Replace(st.fs, st.statePath, content, 0o600)
 }

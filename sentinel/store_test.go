@@ -199,6 +199,26 @@ func TestStateGoesToDirIfTheConfigIsReadOnly(t *testing.T) {
 	}
 }
 
+func TestUsersOutlastARestartIfTheConfigIsReadOnly(t *testing.T) {
+	const admin = "user default on nopass ~* &* +@all"
+	n := newNode(t)
+	n.writeConfig(0o444, admin, "user leaver on >old +ping")
+	n.restart()
+	client := n.dial()
+	client.Must("ACL", "SETUSER", "joiner", "on", ">new", "+ping")
+	client.Must("ACL", "DELUSER", "leaver")
+	client.Must("SENTINEL", "FLUSHCONFIG")
+	for range 2 {
+		n.restart()
+		n.dial().Expect("ACL USERS", `["default" "joiner"]`)
+		n.dial().Expect("AUTH joiner new", "+OK")
+	}
+
+	n.writeConfig(0o444, admin, "user leaver on >changed +ping")
+	n.restart()
+	n.dial().Expect("ACL USERS", `["default" "leaver"]`)
+}
+
 func TestStartFailsIfStateCannotBeKept(t *testing.T) {
 	n := newNode(t)
 	n.around.fs = faultyDisk{beforeRename: func(string) error { return syscall.EROFS }}

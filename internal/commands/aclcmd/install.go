@@ -122,6 +122,18 @@ func Owned(h *session.Hub) settings.Owned {
 	return owned
 }
 
+// Restore takes lines that Owned once returned, and that were kept outside the
+// config file, as if a rewrite had put them there. Call it before Install.
+func Restore(store *settings.Store, owned []conf.Line) error {
+	return store.Update(func(s *settings.Settings) {
+		s.UserLines = slices.DeleteFunc(slices.Clone(s.UserLines), func(line conf.Line) bool { return !isIncluded(line, s) })
+		for _, line := range owned {
+			line.Position.Line = 0 // or the next Owned would take it for an included one
+			s.UserLines = append(s.UserLines, line)
+		}
+	})
+}
+
 // isIncluded reports whether a line came from a file other than the config file itself.
 func isIncluded(line conf.Line, s *settings.Settings) bool {
 	if line.Position.Line == 0 || line.Position.File == "standard input" {
