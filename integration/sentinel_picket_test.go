@@ -42,7 +42,7 @@ func TestSentinelsTakeOverFromAMasterThatShutsDown(t *testing.T) {
 func TestSentinelsNeedOnlyTheDocumentedRightsOnPicketServers(t *testing.T) {
 	options := patientSentinels(t)
 	options.Servers = picketServer(t).With("user sentinel on >secret &__sentinel__:hello +ping +info +publish +subscribe " +
-		"+slaveof +failover +config|rewrite +client|kill +client|setname +script|kill +multi").Times(3)
+		"+slaveof +failover +replconf +config|rewrite +client|kill +client|setname +script|kill +multi").Times(3)
 	// The server's own binary is a sentinel too.
 	program := picketServer(t).With("sentinel auth-user mymaster sentinel", "sentinel auth-pass mymaster secret")
 	program.Flags = []string{"--sentinel"}

@@ -64,13 +64,16 @@ func signal(ch chan struct{}) {
 
 func (l *link) submit(r core.Request) {
 	s := l.sentinel
-	if r.Verb == core.CheckRights {
+	switch r.Verb {
+	case core.CheckRights:
 		s.workers.Go(func() { l.report(s.dialer.checkRights(l.ctx, l.endpoint, r)) })
-		return
+	case core.PromptAck:
+		s.workers.Go(func() { l.report(s.dialer.promptAck(l.ctx, l.endpoint, r)) })
+	default:
+		l.mu.Lock()
+		l.queue = append(l.queue, r)
+		l.mu.Unlock()
 	}
-	l.mu.Lock()
-	l.queue = append(l.queue, r)
-	l.mu.Unlock()
 }
 
 func (l *link) take() []core.Request {

@@ -12,15 +12,17 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/picket-ha/picket/events"
 	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/testenv/wire"
 	"github.com/picket-ha/picket/internal/tlsconfig/tlstest"
+	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 
 // leastRights are the rules that docs/sentinel.md and docs/security.md give.
-const leastRights = "&__sentinel__:hello +ping +info +publish +subscribe +slaveof +failover " +
+const leastRights = "&__sentinel__:hello +ping +info +publish +subscribe +slaveof +failover +replconf " +
 	"+config|rewrite +client|kill +client|setname +script|kill +multi"
 
 func startGuardedPair(t *testing.T) (master, replica *testenv.Redis) {
@@ -60,6 +62,18 @@ func TestLeastRightsAreEnough(t *testing.T) {
 	n.await(events.SwitchMaster, fmt.Sprintf("%d 127.0.0.1 %d", replica.Port, master.Port))
 	if denied := admin(t, master).Must("ACL", "LOG"); len(denied.Items) > 0 || n.saw(events.MissingRights, "") {
 		t.Errorf("the master denied %s", denied)
+	}
+}
+
+func TestPlannedFailoverPromptsTheReplicaToAcknowledge(t *testing.T) {
+	master, replica := startPair(t)
+	n := startNode(t, quickToFailOver(monitorLine(master.Port, 1))...)
+	n.awaitReplicas(1)
+	client := wire.Dial(t, replica.Addr)
+	endpoint := core.Endpoint{Addr: core.Addr{Host: "127.0.0.1", Port: replica.Port}}
+	reply := n.dialer.promptAck(t.Context(), endpoint, core.Request{Verb: core.PromptAck, Timeout: time.Minute})
+	if calls := client.Must("INFO", "commandstats").Text; reply.Result != core.Answered || !strings.Contains(calls, "cmdstat_replconf:calls=1,") {
+		t.Errorf("the outcome is %+v, and the replica has run:\n%s", reply, calls)
 	}
 }
 

@@ -1,9 +1,12 @@
 package sentinel
 
 import (
+	"context"
 	"errors"
+	"io"
 	"strconv"
 	"syscall"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -25,7 +28,9 @@ func (c *connection) enqueue(pipe redis.Pipeliner, r core.Request) *redis.Cmd {
 	case core.Promote:
 		return c.changeRole(pipe, "NO", "ONE")
 	case core.Follow:
-		return c.changeRole(pipe, r.Target.Host, strconv.Itoa(r.Target.Port))
+		change := c.changeRole(pipe, r.Target.Host, strconv.Itoa(r.Target.Port))
+		c.queue(pipe, "CONFIG", "REWRITE")
+		return change
 	case core.HandOver:
 		return c.queue(pipe, "FAILOVER", "TO", r.Target.Host, strconv.Itoa(r.Target.Port), "TIMEOUT", millis(r.Patience))
 	case core.CancelHandOver:
@@ -39,14 +44,32 @@ func (c *connection) enqueue(pipe redis.Pipeliner, r core.Request) *redis.Cmd {
 	}
 }
 
-// changeRole sends what Redis Sentinel does, but not as a transaction: there a
-// server that bars CONFIG or CLIENT would discard the change of role as well.
+// changeRole does not use a transaction as Redis Sentinel does: there a server
+// that bars CONFIG or CLIENT would discard the change of role as well.
 func (c *connection) changeRole(pipe redis.Pipeliner, host, port string) *redis.Cmd {
 	change := c.queue(pipe, "SLAVEOF", host, port)
-	c.queue(pipe, "CONFIG", "REWRITE")
 	c.queue(pipe, "CLIENT", "KILL", "TYPE", "normal")
 	c.queue(pipe, "CLIENT", "KILL", "TYPE", "pubsub")
 	return change
+}
+
+// promptAck uses a connection of its own, because REPLCONF GETACK gets no reply
+// if it works. QUIT then ends the wait for one.
+func (d *dialer) promptAck(ctx context.Context, e core.Endpoint, r core.Request) core.Reply {
+	c, err := d.dial(ctx, e, "ack", time.Now().Add(r.Timeout))
+	if err != nil {
+		return failure(r, err)
+	}
+	defer c.close()
+	pipe := c.Pipeline()
+	c.queue(pipe, "REPLCONF", "GETACK", "*")
+	c.queue(pipe, "QUIT")
+	reply := core.Reply{Request: r}
+	if _, err := pipe.Exec(ctx); err != nil && !errors.Is(err, io.EOF) {
+		reply = failure(r, err)
+	}
+	reply.LocalIP = c.localIP
+	return reply
 }
 
 func classify(err error) core.Result {

@@ -29,6 +29,7 @@ func neededRights() []right {
 		{"+subscribe", []string{"SUBSCRIBE", core.HelloChannel}},
 		{"+slaveof", []string{"SLAVEOF", "nowhere", "never"}},
 		{"+failover", []string{"FAILOVER", "TIMEOUT", "never"}},
+		{"+replconf", []string{"REPLCONF", "nothing", "never"}},
 		{"+config|rewrite", []string{"CONFIG", "REWRITE"}},
 		{"+client|kill", []string{"CLIENT", "KILL", "TYPE", "nobody"}},
 		{killScript, []string{"SCRIPT", "KILL"}},

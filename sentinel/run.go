@@ -20,7 +20,8 @@ import (
 func Main(argv []string) int { return cmdline.Sentinel(Run, argv) }
 
 // Run is the sentinel as a role of a process. It returns after a signal or a
-// SHUTDOWN command.
+// SHUTDOWN command. It is for Picket's own binaries, which alone can make its
+// argument; other programs call Main.
 func Run(p *daemon.Process) error {
 	// go-redis would print a line for each connection that fails.
 	logging.Disable()

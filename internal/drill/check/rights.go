@@ -35,7 +35,7 @@ func sentinelNeeds(picket bool) []need {
 		{"MULTI", "", !picket},
 	}
 	if picket {
-		return append(needs, need{"FAILOVER", "", false})
+		return append(needs, need{"FAILOVER", "", false}, need{"REPLCONF", "", false})
 	}
 	return append(needs, need{"EXEC", "", true})
 }

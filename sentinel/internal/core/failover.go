@@ -42,6 +42,7 @@ type failover struct {
 	targetRunID string
 	// acceptedAt is when the order to promote or hand over was acknowledged.
 	acceptedAt time.Time
+	prompted   bool
 	cancelled  bool
 	swapped    bool // the master handed over by itself
 	progress   map[*server]progress
@@ -135,6 +136,7 @@ func (m *Machine) beginPromotion(g *group, f *failover) {
 	f.acceptedAt = time.Time{}
 	m.emitFailover(g, events.StateSendPromotion, f.target)
 	m.command(f.target, Request{Verb: Promote})
+	f.target.infoProbe.wanted = true // in the same round trip
 	m.emitFailover(g, events.StateWaitPromotion, f.target)
 }
 
@@ -220,15 +222,24 @@ func (m *Machine) awaitHandover(g *group, f *failover) {
 		// The master's own timeout does not cover its wait for the replica's answer.
 		f.cancelled = true
 		m.send(g, master.link, nil, Request{Verb: CancelHandOver})
+	case !f.prompted && f.awaitsOnlyAnAck(master):
+		f.prompted = true
+		m.send(g, f.target.link, nil, Request{Verb: PromptAck})
 	}
+}
+
+// awaitsOnlyAnAck reports whether the target has all that the paused master has.
+// A Redis master learns that from a report that comes once a second, and cannot
+// ask for one while it is paused.
+func (f *failover) awaitsOnlyAnAck(master *server) bool {
+	paused := master.informedSince(f.since) && master.info.HandingOver && master.info.Role == events.Master
+	return paused && f.target.info.Role == events.Replica && f.target.info.Offset >= master.info.Offset
 }
 
 // complete announces the new master. Clients are not made to wait while the
 // other replicas are moved to it.
 func (m *Machine) complete(g *group, f *failover) {
-	if f.swapped {
-		m.send(g, f.target.link, nil, Request{Verb: SaveRole})
-	}
+	m.send(g, f.target.link, nil, Request{Verb: SaveRole})
 	m.emitFailover(g, events.PromotedReplica, f.target)
 	if m.crashAt&CrashAfterPromotion != 0 {
 		m.out.Crash = true

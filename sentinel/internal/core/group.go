@@ -65,8 +65,10 @@ type server struct {
 	membership
 	// listedAs is the address under which the master knows this replica.
 	listedAs Addr
-	// deposed marks a former master that has not been seen to step down.
+	// deposed marks a former master that has not been seen to step down, or that
+	// has forgotten it in a restart.
 	deposed       bool
+	formerMaster  bool
 	astraySince   time.Time
 	failedToServe time.Time // when its promotion last failed
 }
@@ -216,6 +218,7 @@ func (m *Machine) switchMaster(g *group, next *server, epoch uint64, led bool) {
 	old.downSince, next.downSince = time.Time{}, time.Time{}
 	next.rebootedAt, next.roleSince = time.Time{}, m.now
 	old.deposed, next.deposed = true, false
+	old.formerMaster, next.formerMaster = true, false
 	next.admit()
 	m.publish(g, events.Event{Kind: events.SwitchMaster, Switch: &events.Switch{From: from, To: m.describe(next), Led: led}})
 	for _, s := range g.replicas() {

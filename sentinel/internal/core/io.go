@@ -52,7 +52,8 @@ const (
 	SayHello
 	// AskPeer puts Request.Question to another sentinel.
 	AskPeer
-	// Promote makes a server a master, saves that and disconnects its clients.
+	// Promote makes a server a master and disconnects its clients. SaveRole
+	// follows the switch, so that the switch does not wait for the server's disk.
 	Promote
 	// Follow makes a server a replica of Request.Target, saves that and
 	// disconnects its clients.
@@ -66,6 +67,8 @@ const (
 	KillScript
 	// CheckRights finds the commands that the server would refuse in a failover.
 	CheckRights
+	// PromptAck makes a replica report its offset to its master now.
+	PromptAck
 )
 
 // Request is one exchange with an instance. Requests on a link are sent in order.

@@ -150,6 +150,7 @@ func (m *Machine) informed(s *server, r Reply) {
 	if old.RunID != "" && old.RunID != info.RunID {
 		m.emitServer(events.Reboot, s, "")
 		s.rightsProbe.wanted, s.astraySince = true, time.Time{}
+		s.deposed = s.deposed || s.formerMaster && info.Role == events.Master
 		if s.pingError != "" || info.Loading {
 			s.rebootedAt = m.now
 		}
@@ -229,6 +230,10 @@ func (m *Machine) learnReplicas(g *group) {
 		}
 	case g.master.seated() && info.LinkUp:
 		// A member syncs only from the winner of a term, or from newer data.
+		m.learnServer(g, info.Master)
+	case len(g.replicas()) == 0 && len(g.lineage) == 0 && info.LinkUp:
+		// The config is from before a failover. Promoting the one server that it
+		// names would leave the group with two masters.
 		m.learnServer(g, info.Master)
 	}
 }

@@ -211,6 +211,40 @@ func TestFormerMasterIsDemotedAsSoonAsItReturns(t *testing.T) {
 	})
 }
 
+func TestFormerMasterThatForgetsItsDemotionIsDemotedAgainAtOnce(t *testing.T) {
+	s := tell(t, standard(1))
+	s.must(s.sentinels[0].failover(false))
+	s.replaced(s.first, time.Second)
+	s.run(5 * time.Second)
+	s.first.kill()
+	s.first.source = core.Addr{} // as its config file still says
+	s.first.start()
+	s.within(downAfter, "it followed", s.converged)
+}
+
+func TestPromotedReplicaSavesItsRole(t *testing.T) {
+	s := tell(t, standard(1))
+	s.first.kill()
+	next := s.replaced(s.first, 2*time.Second)
+	s.within(time.Second, "the role was saved", func() bool { return next.received[core.SaveRole] == 1 })
+}
+
+func TestSentinelsThatAreToldOfAReplicaFindItsMaster(t *testing.T) {
+	forSeeds(t, func(t *testing.T, seed uint64) {
+		s := newStory(t, standard(seed))
+		s.run(time.Second)
+		s.eachSentinel(func(guard *sentinel) {
+			guard.disk.Groups[0].Master = s.a.addr
+			guard.start()
+		})
+		s.expectMaster(s.replaced(s.a, 10*time.Second), s.first)
+		s.within(5*time.Second, "all are known", s.acquainted)
+		if !s.converged() || s.a.received[core.Promote] > 0 {
+			t.Error("the group was split")
+		}
+	})
+}
+
 func TestFormerMasterThatReturnsEmptyIsDemotedAfterARoundOfHellos(t *testing.T) {
 	s := tell(t, standard(1))
 	s.first.kill()

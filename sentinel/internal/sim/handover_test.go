@@ -27,6 +27,17 @@ func TestPlannedFailoverLetsTheMasterHandOver(t *testing.T) {
 	})
 }
 
+func TestReplicaThatHasCaughtUpIsPromptedToSaySo(t *testing.T) {
+	forSeeds(t, func(t *testing.T, seed uint64) {
+		s := tell(t, standard(seed))
+		s.a.slowToAck, s.b.slowToAck = true, true
+		s.must(s.sentinels[0].failover(false))
+		if next := s.replaced(s.first, 3*replicationStep); next.received[core.PromptAck] != 1 {
+			t.Errorf("it was prompted %d times", next.received[core.PromptAck])
+		}
+	})
+}
+
 func TestMasterCarriesOnIfTheReplicaCannotCatchUp(t *testing.T) {
 	s := newStory(t, standard(1))
 	s.a.priority = 1

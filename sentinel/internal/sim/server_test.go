@@ -34,6 +34,8 @@ type server struct {
 
 	loading, diskFull, wantsHandover bool
 	cannotSync                       bool
+	// slowToAck holds up a handover to it until it is prompted.
+	slowToAck bool
 	// lag is how far it stays behind its master.
 	lag int64
 	// seat is nil unless it is in quorum mode.
@@ -144,7 +146,7 @@ func (s *server) lead() {
 		if s.hasKeys && !s.diskFull {
 			s.offset += 100
 		}
-	case s.reaches(next) && next.linked && next.offset == s.offset && s.w.serverAt(next.source) == s:
+	case s.reaches(next) && next.linked && !next.slowToAck && next.offset == s.offset && s.w.serverAt(next.source) == s:
 		s.successor = nil
 		next.promote()
 		s.follow(next.addr)
@@ -218,6 +220,8 @@ func (s *server) serve(r core.Request) core.Reply {
 		s.successor, s.handoverDeadline = s.w.serverAt(r.Target), s.w.clock+r.Patience
 	case core.CancelHandOver:
 		s.successor = nil
+	case core.PromptAck:
+		s.slowToAck = false
 	case core.CheckRights:
 		if s.refuses[core.Promote] != "" {
 			reply.Missing = []string{"+slaveof"}
