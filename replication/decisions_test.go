@@ -92,6 +92,12 @@ func TestStandingAfterARestart(t *testing.T) {
 	one, two := Address{"10.0.0.1", 1}, Address{"10.0.0.2", 1}
 	watched := Origin{Position: Position{ID: idA}, Supervised: true, Replicas: 2}
 	nothing := func(*restart) {}
+	sentinelAt := func(age time.Duration, then func(*restart)) func(*restart) {
+		return func(r *restart) {
+			r.noteSentinel(r.started.Add(age), limits)
+			then(r)
+		}
+	}
 	for name, c := range map[string]struct {
 		origin Origin
 		empty  bool
@@ -102,6 +108,11 @@ func TestStandingAfterARestart(t *testing.T) {
 		"unsupervised":       {Origin{}, false, nothing, 0, Settled},
 		"blank, in grace":    {Origin{}, true, nothing, time.Second - 1, Listening},
 		"blank, after grace": {Origin{}, true, nothing, time.Second, Settled},
+		"blank, expected":    {Origin{}, true, sentinelAt(2*time.Second, nothing), 29 * time.Second, Listening},
+		"expected, named":    {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteHello(0, true) }), helloRound, Settled},
+		"expected, joined":   {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteReplica(one, false) }), time.Second, Settled},
+		"sentinels added":    {Origin{}, true, sentinelAt(helloRound, nothing), helloRound, Settled},
+		"not blank":          {Origin{}, false, sentinelAt(0, nothing), 0, Settled},
 		"blank, supervised":  {Origin{Supervised: true}, true, nothing, 10 * time.Second, Listening},
 		"supervised":         {watched, false, nothing, 29 * time.Second, Unconfirmed},
 		"nobody answers":     {watched, false, nothing, 30 * time.Second, Settled},

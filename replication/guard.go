@@ -59,6 +59,13 @@ func (n *Node) Standing() Standing {
 // SetSupervised says whether sentinels watch this server's group.
 func (n *Node) SetSupervised(supervised bool) { n.supervised = supervised }
 
+// SawSentinel notes that a sentinel has connected.
+func (n *Node) SawSentinel() {
+	now := time.Now()
+	n.restart.noteSentinel(now, n.config.Restart)
+	n.reviewStanding(now)
+}
+
 // HeardSentinel notes a sentinel's hello: its config epoch, and whether the
 // master that it names is this server.
 func (n *Node) HeardSentinel(epoch int64, named bool) { n.restart.noteHello(epoch, named) }
@@ -66,6 +73,7 @@ func (n *Node) HeardSentinel(epoch int64, named bool) { n.restart.noteHello(epoc
 func (n *Node) reviewStanding(now time.Time) {
 	before := n.Standing()
 	n.restart.standing = n.restart.decide(now, n.config.Restart)
+	watched := n.restart.origin.Supervised || n.restart.expected
 	switch after := n.Standing(); {
 	case after == before:
 		return
@@ -75,10 +83,10 @@ func (n *Node) reviewStanding(now time.Time) {
 		n.dropReplicas("this server is behind another replica")
 	case before == Behind:
 		n.host.Log.Warn("no replica was promoted: serving the data that this server restarted with")
-	case n.restart.origin.Supervised && before == Settled:
+	case watched && before == Settled:
 		n.host.Log.Info("holding writes until replicas or sentinels confirm that this server is still the master",
 			"at_most", n.config.Restart.Confirm)
-	case n.restart.origin.Supervised && after == Settled:
+	case watched && after == Settled:
 		n.host.Log.Info("accepting writes")
 	}
 	n.host.Changed()
@@ -139,7 +147,7 @@ func (n *Node) screenReplica(h Handshake, request SyncRequest) bool {
 // guardsData is the replica's side: whether it would refuse a master that has less.
 func (l *link) guardsData() bool {
 	n := l.node
-	return n.supervised && l.trustsData && n.log != nil && n.config.Restart.Behind > 0 && !l.savedAside
+	return n.supervised && l.trustsData && n.config.Restart.Behind > 0 && !l.savedAside
 }
 
 // claim returns the value for claimOption, or nothing.

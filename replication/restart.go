@@ -11,8 +11,8 @@ const helloRound = 2500 * time.Millisecond
 
 // RestartLimits bounds the precautions of a restarted master. Zero turns one off.
 type RestartLimits struct {
-	// Grace is how long a master that starts empty waits for replicas to speak
-	// up. If its folder was wiped, nothing else can tell it that it had data.
+	// Grace is how long a master that starts empty waits for replicas or sentinels
+	// to speak up. If its folder was wiped, nothing else can tell it that it had data.
 	Grace time.Duration
 	// Confirm is how long a master that was supervised waits to hear that it still is the master.
 	Confirm time.Duration
@@ -59,6 +59,8 @@ type restart struct {
 	standing Standing
 	// confirmed stays set once the role is beyond doubt.
 	confirmed bool
+	// expected is set if sentinels knew this server when it had no record of them.
+	expected bool
 	// overridden is set by an operator's order to serve.
 	overridden bool
 	// ahead holds the replicas that have what this server lacks; returned, the others.
@@ -115,6 +117,16 @@ func (r *restart) noteReplica(address Address, ahead bool) {
 	}
 }
 
+// noteSentinel puts the role of a master that has just started blank in doubt.
+// If it was wiped and has been replaced, its replicas have left and will not
+// speak up: the only sign of its past is that a sentinel knows its address.
+func (r *restart) noteSentinel(now time.Time, limits RestartLimits) {
+	young := limits.Grace > 0 && now.Sub(r.started) < max(limits.Grace, helloRound)
+	if r.active() && young && r.blank() && !r.origin.Supervised && !r.expected {
+		r.expected, r.confirmed = true, false
+	}
+}
+
 func (r *restart) noteHello(epoch int64, named bool) {
 	if epoch > r.epoch {
 		r.epoch, r.named = epoch, named
@@ -128,7 +140,9 @@ func (r *restart) decide(now time.Time, limits RestartLimits) Standing {
 	age := now.Sub(r.started)
 	// If every replica is back, none of them was promoted.
 	allReturned := r.origin.Replicas > 0 && len(r.returned) >= r.origin.Replicas
-	r.confirmed = r.confirmed || allReturned || r.named && age >= helloRound || age >= limits.Confirm
+	// A new group shows itself by its first replica.
+	joined := r.expected && len(r.returned) > 0
+	r.confirmed = r.confirmed || allReturned || joined || r.named && age >= helloRound || age >= limits.Confirm
 	switch {
 	case len(r.ahead) > 0 && age < limits.Behind:
 		return Behind

@@ -17,6 +17,8 @@ import (
 
 const (
 	helloChannel = "__sentinel__:hello"
+	// sentinelPrefix starts the client name of any sentinel, Redis's too.
+	sentinelPrefix = "sentinel-"
 	// forgetSentinelsAfter is the silence after which a server is no longer supervised.
 	forgetSentinelsAfter = time.Hour
 )
@@ -37,6 +39,8 @@ type supervision struct {
 	heardAt time.Time
 	// epoch is the highest config epoch in any hello.
 	epoch int64
+	// visited is set from a sentinel's connecting until the node has been told.
+	visited bool
 
 	wanted, saved memory
 	saving        bool
@@ -62,12 +66,21 @@ func parseHello(message string) (h hello, valid bool) {
 }
 
 func (r *Replicator) watchForSentinels() {
-	publish := r.hub.Commands.ByName("publish")
+	publish, setName := r.hub.Commands.ByName("publish"), r.hub.Commands.ByName("client|setname")
 	r.hub.OnCommand(func(c *session.Client, _ time.Duration) {
+		if c.Spec == setName && strings.HasPrefix(c.Name, sentinelPrefix) {
+			r.supervision.visited = true
+		}
 		if c.Spec == publish && r.started && string(c.Args[1]) == helloChannel {
 			if h, valid := parseHello(string(c.Args[2])); valid {
 				r.heard(c, h)
 			}
+		}
+	})
+	r.hub.BeforeUnlock(func() {
+		if r.supervision.visited && r.started {
+			r.supervision.visited = false
+			r.node.SawSentinel()
 		}
 	})
 	r.hub.OnTick(func() {
