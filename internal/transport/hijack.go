@@ -3,12 +3,14 @@ package transport
 import (
 	"net"
 	"sync"
+	"time"
 )
 
 // Hijack ends the calls of Consume, and may only be called from one. Once the
 // queued output is written, serve runs on a goroutine of its own with the
 // connection, whose reads start at the first byte that Consume did not use.
-// The connection is closed when serve returns, and Close still closes it.
+// The connection is closed when serve returns, and Close still closes it. If
+// the peer does not take that output in time, serve finds the connection closed.
 func (c *Conn) Hijack(serve func(net.Conn)) { c.takeOver = serve }
 
 // handOver runs the function given to Hijack. Nothing else reads conn any more.
@@ -19,6 +21,9 @@ func (c *Conn) handOver(conn net.Conn, closed <-chan struct{}) {
 	select {
 	case <-sent:
 	case <-closed:
+	case <-time.After(lingerTime):
+		// The hijacker may hold something, such as a snapshot, that others wait for.
+		c.Close()
 	}
 
 	c.inputLock.Lock()
