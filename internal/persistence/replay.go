@@ -9,6 +9,7 @@ import (
 	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/settings"
 )
 
 // loggedFailures is how many failing commands of one replay are logged singly.
@@ -92,6 +93,9 @@ func (p *player) Command(args [][]byte, offset int64) error {
 		return err
 	}
 	if err := p.client.Run(args); err != nil {
+		if p.manager.config().PropagationErrorBehavior == settings.PropagationPanic {
+			return fmt.Errorf("%s failed, and propagation-error-behavior is panic: %w", spec.Name, err)
+		}
 		if p.failures++; p.failures <= loggedFailures {
 			hub.Log.Warn("a command of the AOF failed", "file", p.path, "end", offset, "command", spec.Name, "error", err)
 		}

@@ -97,7 +97,8 @@ func (r *Replicator) diskTrouble() error {
 
 func (a applier) Apply(args [][]byte) error {
 	err := a.client.Run(args)
-	if err != nil && a.replicator.settings().PropagationErrorBehavior != settings.PropagationIgnore {
+	// On a writable replica a command may fail for what its own clients wrote.
+	if s := a.replicator.settings(); err != nil && s.ReplicaReadOnly && s.PropagationErrorBehavior != settings.PropagationIgnore {
 		panic(fmt.Sprintf("stopping as propagation-error-behavior asks: the master's %.40q failed: %.200s", args[0], err))
 	}
 	return err
