@@ -47,7 +47,6 @@ func (g *exampleGroup) reinstall(nodes ...*group.Node) {
 		host := slices.Index(peers, node) + 1
 		files := map[string]string{fmt.Sprintf("host-%d/%s.conf", host, role): node.ConfigFile}
 		if !node.IsSentinel() {
-			files["shared/group.conf"] = filepath.Join(node.Dir, "group.conf")
 			files["shared/users.acl"] = filepath.Join(node.Dir, "users.acl")
 		}
 		for name, path := range files {
@@ -160,6 +159,19 @@ func TestExampleDeploymentFollowsTheManual(t *testing.T) {
 	outputOf(t, redisTool(t, "redis-cli", lone.Servers[0], "--rdb", filepath.Join(g.Servers[0].Dir, "dump.rdb")))
 	g.startAll()
 	expectSound("saved")
+}
+
+func TestExampleHostsDifferOnlyInTheirAddresses(t *testing.T) {
+	t.Parallel()
+	own := regexp.MustCompile(`(?m)^(bind|http-bind|replicaof) .*\n`)
+	for _, file := range []string{"server.conf", "sentinel.conf"} {
+		first := own.ReplaceAllString(deployFile(t, "host-1/"+file), "")
+		for _, other := range []string{"host-2/" + file, "host-3/" + file} {
+			if own.ReplaceAllString(deployFile(t, other), "") != first {
+				t.Errorf("%s has other settings than host 1", other)
+			}
+		}
+	}
 }
 
 func TestManualSaysWhatToDoForEachAlert(t *testing.T) {

@@ -68,7 +68,7 @@ func TestUnitsCommandsReportReadiness(t *testing.T) {
 func TestUnitGivesAStoppingMasterTimeToHandOver(t *testing.T) {
 	t.Parallel()
 	stop, _ := strconv.Atoi(firstMatch(t, `TimeoutStopSec=(\d+)`, deployFile(t, "systemd/picket-server.service")))
-	handover, _ := strconv.Atoi(firstMatch(t, `shutdown-timeout (\d+)`, deployFile(t, "shared/group.conf")))
+	handover, _ := strconv.Atoi(firstMatch(t, `shutdown-timeout (\d+)`, deployFile(t, "host-1/server.conf")))
 	if handover == 0 || stop < 2*handover {
 		t.Errorf("systemd kills the server after %d s, and the handover may take %d s", stop, handover)
 	}
