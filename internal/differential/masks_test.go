@@ -27,8 +27,8 @@ const (
 func (c *catalog) mask(e exchange) wire.Reply {
 	if e.reply.IsError() {
 		// Lua's compiler words its complaints in its own way.
-		if start, _, found := strings.Cut(e.reply.Text, ":1: "); found && strings.HasPrefix(start, "ERR Error compiling") {
-			e.reply.Text = start
+		if strings.HasPrefix(e.reply.Text, "ERR Error compiling") {
+			return replacing(`(:\d+): .*`, "$1")(e)
 		}
 		return e.reply
 	}

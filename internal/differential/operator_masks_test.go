@@ -11,11 +11,11 @@ import (
 func operatorMaskFor(name string) mask {
 	switch name {
 	case "client|id", "lastsave", "lolwut", "role", "memory|usage", "memory|doctor", "memory|malloc-stats", "memory|stats",
-		"latency|doctor", "latency|histogram", "command|docs", "function|dump":
+		"latency|doctor", "latency|histogram", "command|docs", "command|count", "function|dump":
 		return kindOnly
 	case "acl|cat", "command|list":
 		return func(e exchange) wire.Reply {
-			e.reply.Items = slices.DeleteFunc(e.reply.Items, func(name wire.Reply) bool { return name.Text == "client|setinfo" })
+			e.reply.Items = slices.DeleteFunc(e.reply.Items, func(name wire.Reply) bool { return isAddition(name.Text) })
 			return sorted(e.reply, 1)
 		}
 	case "time":
@@ -64,7 +64,8 @@ func operatorMaskFor(name string) mask {
 // sortCommandRules orders the rules for single commands, which Redis lists as its hash table has them.
 func sortCommandRules(r wire.Reply) wire.Reply {
 	r.Text = regexp.MustCompile(`( [+-][a-z][^ )]*)+`).ReplaceAllStringFunc(r.Text, func(rules string) string {
-		return " " + strings.Join(slices.Sorted(strings.FieldsSeq(rules)), " ")
+		kept := slices.DeleteFunc(slices.Sorted(strings.FieldsSeq(rules)), func(rule string) bool { return isAddition(rule[1:]) })
+		return strings.Join(append([]string{""}, kept...), " ")
 	})
 	for i, item := range r.Items {
 		r.Items[i] = sortCommandRules(item)

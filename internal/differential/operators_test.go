@@ -7,10 +7,15 @@ import (
 
 // exempt lists the commands that no sequence holds. They stop the server, change
 // its role, take over the connection or write files, and their own
-// packages test them. CLIENT SETINFO is newer than the Redis that is compared.
+// packages test them.
 func exempt(name string) bool {
-	return slices.Contains(words(`shutdown replicaof slaveof failover sync psync replconf monitor bgsave bgrewriteaof save
-		module|load module|loadex module|unload script|debug client|setinfo`), name)
+	return isAddition(name) || slices.Contains(words(`shutdown replicaof slaveof failover sync psync replconf monitor bgsave bgrewriteaof save
+		module|load module|loadex module|unload script|debug`), name)
+}
+
+// isAddition reports whether Redis 7.0 lacks a command.
+func isAddition(name string) bool {
+	return name == "client|setinfo" || strings.HasPrefix(name, "quorum")
 }
 
 func operatorGrammars() map[string][]string {
