@@ -137,6 +137,8 @@ func (q *Mode) closeClients() {
 			c.CloseAfterReply()
 		}
 	}
+	// Those clients are about to ask the sentinels where to go.
+	q.replicator.AlertSentinels()
 }
 
 // overseesRole reports whether a client is here to watch or order a change of role.

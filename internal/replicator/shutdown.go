@@ -66,7 +66,7 @@ func (r *Replicator) handOver(ctx context.Context) (done bool) {
 		return done || r.hub.Paused() == session.NotPaused && !r.canHandOver()
 	}
 	for over := false; !over && ctx.Err() == nil; over = r.await(ctx, hintPeriod, settled) {
-		r.hub.Do(func() { r.hub.Publish([]byte(helloChannel), []byte(handoverHint)) })
+		r.hub.Do(r.AlertSentinels)
 	}
 	r.hub.Do(func() { settled() })
 	if !done {
@@ -107,3 +107,6 @@ func (r *Replicator) drain(ctx context.Context) {
 		}
 	})
 }
+
+// AlertSentinels makes Picket's sentinels read this server's INFO now.
+func (r *Replicator) AlertSentinels() { r.hub.Publish([]byte(helloChannel), []byte(handoverHint)) }

@@ -13,7 +13,7 @@ const (
 	// HelloChannel is the pub/sub channel on which sentinels find each other.
 	HelloChannel = "__sentinel__:hello"
 	// HandoverHint is what a Picket master publishes there when it wants to be
-	// replaced. Any client could publish it, so it only prompts an INFO.
+	// replaced, or has been. Any client could publish it, so it only prompts an INFO.
 	HandoverHint = "picket-handover"
 
 	// IDLength is the length of a sentinel's ID.
