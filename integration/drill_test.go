@@ -77,7 +77,7 @@ func TestDrillScenariosHealOnPicket(t *testing.T) {
 	for _, s := range scenario.All() {
 		t.Run(s.Name, func(t *testing.T) {
 			t.Parallel()
-			run := runDrill(t, "", "run", s.Name, "--json", "--seed", "1", "--rate", "100").expect(0, "the group has healed").report().Runs[0]
+			run := runDrill(t, "", "run", s.Name, "--async", "--json", "--seed", "1", "--rate", "100").expect(0, "the group has healed").report().Runs[0]
 			if failedOver := run.Promote != nil; failedOver != (s.Name != "minority") {
 				t.Errorf("failed over: %v", failedOver)
 			}
@@ -87,6 +87,16 @@ func TestDrillScenariosHealOnPicket(t *testing.T) {
 			if s.Name == "planned" && run.FullSyncs > 0 {
 				t.Errorf("a planned failover took %d full syncs", run.FullSyncs)
 			}
+		})
+	}
+}
+
+func TestDrillScenariosLoseNothingInQuorumMode(t *testing.T) {
+	t.Parallel()
+	for _, s := range scenario.All() {
+		t.Run(s.Name, func(t *testing.T) {
+			t.Parallel()
+			runDrill(t, "", "run", s.Name, "--max-lost", "0", "--seed", "1", "--rate", "100").expect(0, "the group has healed").expect(0, "quorum mode")
 		})
 	}
 }
@@ -101,6 +111,6 @@ func TestDrillComparesWithRedisAndHoldsOnlyPicketToTheLimits(t *testing.T) {
 
 func TestDrillFailsAGroupThatNeverHeals(t *testing.T) {
 	t.Parallel()
-	runDrill(t, "", "run", "crash", "--server-config", "replica-priority 0", "--timeout", "3s", "--rate", "20").
+	runDrill(t, "", "run", "crash", "--async", "--server-config", "replica-priority 0", "--timeout", "3s", "--rate", "20").
 		expect(1, "FAILED crash on Picket, run 1: ").expect(1, "timed out after 3s")
 }

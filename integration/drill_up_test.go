@@ -50,6 +50,9 @@ func TestDrillUpFailsOverUnderAClient(t *testing.T) {
 		t.Fatalf("the drill listed %v", addrs)
 	}
 	old := addrs["master"][0]
+	if members := wire.Dial(t, old).Info("quorum_members"); strings.Count(members, ",") != 2 {
+		t.Errorf("the group is not in quorum mode: its members are %q", members)
+	}
 
 	client := redis.NewFailoverClient(&redis.FailoverOptions{MasterName: "mymaster", SentinelAddrs: addrs["sentinel"]})
 	defer client.Close()

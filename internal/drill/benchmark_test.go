@@ -18,10 +18,14 @@ type target struct {
 	refusedAfter   time.Duration
 	outage         report.Millis
 	lossless       bool
+	quorumMode     bool
 }
 
-// BenchmarkFailover times each fault on Picket and on real Redis, one fresh
-// group an iteration. Nine iterations or more are held to Picket's targets:
+// quorumAllowance is what quorum mode may add to the median outage.
+const quorumAllowance report.Millis = 100
+
+// BenchmarkFailover times each fault on Picket, in both modes, and on real Redis,
+// one fresh group an iteration. Nine iterations or more are held to Picket's targets:
 //
 //	go test ./internal/drill -run '^$' -bench Failover -benchtime 9x -timeout 30m
 func BenchmarkFailover(b *testing.B) {
@@ -36,11 +40,14 @@ func BenchmarkFailover(b *testing.B) {
 		{name: "sigterm", scenario: "shutdown", outage: 50, lossless: true},
 		{name: "sentinel-failover", scenario: "planned", outage: 50, lossless: true},
 	} {
+		inQuorumMode := target
+		inQuorumMode.quorumMode, inQuorumMode.outage = true, target.outage+quorumAllowance
 		b.Run(target.name+"/picket", func(b *testing.B) {
-			if summary := measure(b, picket, target); summary.Runs >= 9 {
-				target.hold(b, summary)
-			}
+			summary := measure(b, picket, target)
+			target.hold(b, summary)
+			inQuorumMode.outage = *summary.Outage + quorumAllowance
 		})
+		b.Run(target.name+"/picket-quorum", func(b *testing.B) { inQuorumMode.hold(b, measure(b, picket, inQuorumMode)) })
 		if target.refusedAfter == 0 {
 			b.Run(target.name+"/redis", func(b *testing.B) { measure(b, testenv.Program(b, "redis-server"), target) })
 		}
@@ -65,6 +72,7 @@ func measure(b *testing.B, binary string, target target) report.Summary {
 		run, err := drill.Run(b.Context(), scenario.Options{Timeout: testenv.Patience, LeaveDown: true, Group: group.Options{
 			Servers:      server.Times(serverCount),
 			Sentinels:    sentinel.Times(sentinelCount),
+			QuorumMode:   target.quorumMode,
 			DownAfter:    time.Second,
 			RefusedAfter: target.refusedAfter,
 		}})
@@ -86,6 +94,12 @@ func measure(b *testing.B, binary string, target target) report.Summary {
 
 func (t target) hold(b *testing.B, s report.Summary) {
 	got := fmt.Sprintf("median %s, worst %s, %s lost, %s full syncs", s.Outage, s.WorstOutage, s.Lost, s.FullSyncs)
+	if t.quorumMode && s.Lost > 0 {
+		b.Errorf("%s; quorum mode must lose nothing", got)
+	}
+	if s.Runs < 9 {
+		return
+	}
 	if *s.Outage > t.outage || *s.WorstOutage > 2*t.outage {
 		b.Errorf("%s; the target is %s, with no run over twice that", got, t.outage)
 	}

@@ -24,6 +24,7 @@ func groupFlags() []cli.Flag {
 		&cli.StringFlag{Name: "sentinel-bin", Usage: "run `PROGRAM` as the sentinels", DefaultText: "this binary"},
 		&cli.StringSliceFlag{Name: "server-config", Usage: "add `LINE` to every server's config", KeepSpace: true},
 		&cli.StringSliceFlag{Name: "sentinel-config", Usage: "add `LINE` to every sentinel's config", KeepSpace: true},
+		&cli.BoolFlag{Name: "async", Usage: "replicate as Redis does; otherwise Picket's servers run in quorum mode"},
 		&cli.DurationFlag{Name: "down-after", Usage: "down-after-milliseconds, as a `DURATION`", Value: time.Second},
 		&cli.DurationFlag{Name: "refused-after", Usage: "refused-after-milliseconds on Picket's sentinels, as a `DURATION`; 0 leaves it unset", Value: 50 * time.Millisecond},
 	}
@@ -50,9 +51,17 @@ func groupOptions(c *cli.Context, serverBinary, sentinelBinary string) (group.Op
 	return group.Options{
 		Servers:      server.With(c.StringSlice("server-config")...).Times(serverCount),
 		Sentinels:    sentinel.With(c.StringSlice("sentinel-config")...).Times(sentinelCount),
+		QuorumMode:   server.Picket && !c.Bool("async"),
 		DownAfter:    downAfter,
 		RefusedAfter: refusedAfter,
 	}, nil
+}
+
+func describeMode(options group.Options) string {
+	if options.QuorumMode {
+		return "quorum mode"
+	}
+	return "asynchronous replication"
 }
 
 func findProgram(ctx context.Context, role, binary string, find func(context.Context, string) (group.Program, error)) (group.Program, error) {

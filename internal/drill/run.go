@@ -165,8 +165,8 @@ func describeSetup(options group.Options, rate int) string {
 	if options.RefusedAfter > 0 && options.Sentinels[0].Picket {
 		timing += fmt.Sprintf(", and on Picket refused-after %s", options.RefusedAfter)
 	}
-	setup := fmt.Sprintf("%d servers and %d sentinels on one machine; %s; two clients, each at %d writes a second.",
-		len(options.Servers), len(options.Sentinels), timing, rate)
+	setup := fmt.Sprintf("%d servers and %d sentinels on one machine; %s with %s; %s; two clients, each at %d writes a second.",
+		len(options.Servers), len(options.Sentinels), options.Servers[0].Product, describeMode(options), timing, rate)
 	// Only the directives' names are told, since their values may be secret.
 	var added []string
 	for _, line := range slices.Concat(options.Servers[0].Config, options.Sentinels[0].Config) {

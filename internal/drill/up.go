@@ -40,7 +40,7 @@ func up(c *cli.Context) error {
 		return err
 	}
 	options.BasePort, options.Dir = c.Int("base-port"), c.String("dir")
-	fmt.Fprintln(c.App.Writer, "Starting one master, two replicas and three sentinels...")
+	fmt.Fprintf(c.App.Writer, "Starting one master, two replicas and three sentinels, with %s...\n", describeMode(options))
 	g, err := group.Start(c.Context, options)
 	if errors.Is(err, ports.ErrInUse) {
 		return fmt.Errorf("%w; stop the program that has it, or move the group with --base-port", err)

@@ -119,7 +119,7 @@ func judge(s *survey) Result {
 	found := findings{}
 	for _, rule := range []func(*survey, *findings){
 		election, sentinelAgreement, sentinelHealth,
-		masterHealth, replicaHealth, minReplicas,
+		masterHealth, replicaHealth, minReplicas, memberHealth, possibleLoss,
 		missingRights, missingMasterAuth, differingUsers,
 		smallBacklog, noPersistence, unreadServers,
 	} {
@@ -144,6 +144,9 @@ func inventory(s *survey) []Member {
 		members[0].State = "up"
 		if s.master.err == nil {
 			members[0].State = fmt.Sprintf("%s, writing %s bytes a second", s.master.info.Product(), report.Count(s.writeRate()))
+		}
+		if s.inQuorumMode() {
+			members[0].State += ", quorum mode, term " + s.master.info["quorum_term"]
 		}
 	}
 	for _, replica := range s.replicas {

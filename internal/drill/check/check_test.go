@@ -3,6 +3,7 @@ package check
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -58,6 +59,20 @@ func (s *survey) setQuorum(quorum string) {
 	}
 }
 
+// inQuorumMode makes the servers intact members that save nothing, then spoils them.
+func inQuorumMode(spoil func(master remote.Fields, s *survey)) func(*survey) {
+	return func(s *survey) {
+		for i, srv := range s.servers() {
+			srv.config["save"] = ""
+			maps.Copy(srv.info, remote.Fields{
+				"quorum_members": "a:6379,b:6379,c:6379", "quorum_self": srv.addr, "quorum_group": "g", "quorum_is_member": "1", "quorum_term": "4",
+			})
+			s.master.info[fmt.Sprint("quorum_member", i)] = "addr=" + srv.addr + ",reachable=1,intact=1"
+		}
+		spoil(s.master.info, s)
+	}
+}
+
 func TestFindings(t *testing.T) {
 	for _, c := range []struct {
 		name  string
@@ -102,6 +117,21 @@ func TestFindings(t *testing.T) {
 		{"a lagging replica", func(s *survey) { s.replicas[1].info["slave_repl_offset"] = "400" }, "replica-lagging", "600 bytes behind"},
 		{"min-replicas that can be met", func(s *survey) { s.replicas[0].config["min-replicas-to-write"] = "1" }, "", "would work"},
 		{"min-replicas that cannot", func(s *survey) { s.replicas[0].config["min-replicas-to-write"] = "2" }, "min-replicas!", "would have 1"},
+
+		{"quorum mode", inQuorumMode(func(remote.Fields, *survey) {}), "", "quorum mode, term 4"},
+		{"a member that is not intact", inQuorumMode(func(m remote.Fields, _ *survey) { m["quorum_member1"] = "addr=b:6379,reachable=1,intact=0" }),
+			"majority-at-risk! member-not-intact", "needs 2 intact members of 3, and 1 would be left"},
+		{"one of five members away", inQuorumMode(func(m remote.Fields, _ *survey) {
+			m["quorum_member3"], m["quorum_member4"], m["quorum_member4_error"] = "addr=d:1,reachable=1,intact=1", "addr=e:1,reachable=0,intact=1", "refused"
+		}), "member-unreachable", "e:1 (refused)"},
+		{"a lost majority", inQuorumMode(func(m remote.Fields, _ *survey) { m["quorum_majority_lost"] = "1" }), "majority-lost!", "refuses data commands"},
+		{"a lossy takeover", inQuorumMode(func(m remote.Fields, _ *survey) { m["quorum_possible_loss_term"] = "4" }), "possible-loss", "may have been lost"},
+		{"one before the last failover", inQuorumMode(func(m remote.Fields, _ *survey) { m["quorum_possible_loss_term"] = "3" }), "", "would work"},
+		{"a replica that is no member", inQuorumMode(func(_ remote.Fields, s *survey) { s.replicas[0].info["quorum_is_member"] = "" }), "", "not in quorum-members"},
+		{"a blank member", inQuorumMode(func(_ remote.Fields, s *survey) { s.replicas[0].info["quorum_blank"] = "1" }), "replica-ineligible", "no state file"},
+		{"a long-unlinked member", inQuorumMode(func(_ remote.Fields, s *survey) {
+			s.replicas[0].entry["master-link-down-time"], s.replicas[0].info["master_link_status"] = "51000", "down"
+		}), "replica-unlinked", "would work"},
 
 		{"a vital right", func(s *survey) {
 			s.replicas[0].denials = []denial{{"watch", "the sentinels' user", sentinelNeeds(false)[3:6]}}

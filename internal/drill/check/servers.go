@@ -54,10 +54,16 @@ func (s *survey) objection(replica *server) (reason, remedy string) {
 	switch {
 	case !usable(replica.entry):
 		return "the sentinel cannot reach it or log in", "Start it, or see that the sentinels have its password."
+	case s.inQuorumMode() && replica.err == nil && replica.info["quorum_is_member"] != "1":
+		return notAMember, ""
 	case replica.entry["slave-priority"] == "0":
 		return "its replica-priority is 0", "If that is not meant, run CONFIG SET replica-priority 100 there."
 	case replica.info["role"] == "master":
 		return "it is acting as a master", "The sentinels demote it within seconds. If they do not, see to their rights."
+	case replica.info["quorum_blank"] == "1":
+		return "it has no state file", "It takes part once every other member has answered it."
+	case replica.info.InQuorumMode() && replica.info["quorum_group"] == s.master.info["quorum_group"]:
+		// However far behind it is, it fetches what it lacks before it leads.
 	case replica.info["master_link_down_since_seconds"] == "-1" || linkDown < 0:
 		return "it has not synced since it started", lookAtLog
 	case linkDown > linkDownFactor*s.downAfter():
@@ -86,20 +92,24 @@ func (s *survey) eligible() []*server {
 }
 
 func replicaHealth(s *survey, f *findings) {
+	lagCost := "promoting it would lose those writes"
+	if s.inQuorumMode() {
+		lagCost = "writes would wait for it after a failover"
+	}
 	if len(s.eligible()) == 0 {
 		f.add(Blocker, "no-eligible-replica", "No replica can be promoted (the sentinel knows %d).", len(s.replicas)).
 			fix("Mend a replica, or start one with replicaof set to %s.", s.master.addr)
 	}
 	for _, replica := range s.replicas {
 		switch reason, remedy := s.objection(replica); {
+		case reason == notAMember:
 		case reason != "":
 			f.add(Warning, "replica-ineligible", "Replica %s is no candidate: %s.", replica.addr, reason).fix("%s", remedy)
 		case replica.info["master_link_status"] == "down":
 			f.add(Warning, "replica-unlinked", "Replica %s has lost its link to the master, and falls behind.", replica.addr).
 				fix("Look at its log and at the network between them.")
 		case s.lag(replica) > 0:
-			f.add(Warning, "replica-lagging", "Replica %s is over %s and %s bytes behind; promoting it would lose those writes.",
-				replica.addr, s.sampled, s.lag(replica)).
+			f.add(Warning, "replica-lagging", "Replica %s is over %s and %s bytes behind; %s.", replica.addr, s.sampled, s.lag(replica), lagCost).
 				fix("Find what slows it: its network, its disk, or slow commands on it.")
 		}
 	}
@@ -146,7 +156,12 @@ func smallBacklog(s *survey, f *findings) {
 	}
 }
 
+// noPersistence spares quorum mode, where a member that restarts empty counts
+// for nothing until it has the data again.
 func noPersistence(s *survey, f *findings) {
+	if s.inQuorumMode() {
+		return
+	}
 	if master := s.master; master.config != nil && master.config["save"] == "" && master.info["aof_enabled"] == "0" {
 		risk := "if it restarts before a failover, it comes back empty and its replicas copy that"
 		if master.info.IsPicket() {

@@ -27,6 +27,9 @@ type Options struct {
 	BasePort int
 	// Partitionable puts every node behind a proxy, for Partition and the like.
 	Partitionable bool
+	// QuorumMode lists Servers, which must be Picket's, in quorum-members. Those
+	// that are added later copy the group without being members.
+	QuorumMode bool
 
 	// Name is the master's name; "mymaster" by default.
 	Name string
@@ -91,6 +94,9 @@ func (g *Group) serverConfig(node, master *Node) []string {
 	}
 	if g.Partitionable {
 		lines = append(lines, "replica-announce-ip 127.0.0.1", fmt.Sprint("replica-announce-port ", node.Port))
+	}
+	if members := g.Servers[:len(g.Options.Servers)]; g.QuorumMode && slices.Contains(members, node) {
+		lines = append(lines, "quorum-members "+strings.Join(Addrs(members), " "))
 	}
 	if g.Password != "" {
 		lines = append(lines, "requirepass "+conf.Quote(g.Password), "masterauth "+conf.Quote(g.Password))

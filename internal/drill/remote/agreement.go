@@ -28,7 +28,7 @@ type Health int
 
 const (
 	// Healed means that one server is master, the others are in sync with it,
-	// and every sentinel names it.
+	// and every sentinel names it. In quorum mode, every member is also intact.
 	Healed Health = iota
 	// Settled means also that every sentinel sees every member as healthy, so
 	// that the group is fit for its next failover. Redis Sentinel takes up to
@@ -73,6 +73,9 @@ func replication(ctx context.Context, servers []Member) (master Member, replicas
 	infos := make(map[Member]Fields, len(servers))
 	for _, server := range servers {
 		info, err := server.Conn.Info(ctx)
+		if err == nil {
+			err = quorumFault(info)
+		}
 		switch {
 		case err != nil:
 			return Member{}, nil, fmt.Errorf("%s: %w", server.Name, err)
@@ -98,6 +101,21 @@ func replication(ctx context.Context, servers []Member) (master Member, replicas
 		}
 	}
 	return master, replicas, nil
+}
+
+// quorumFault tells what keeps a member in quorum mode from playing its part.
+func quorumFault(info Fields) error {
+	switch {
+	case info["quorum_majority_lost"] == "1":
+		return errors.New("it has lost its majority")
+	case info["quorum_intact"] != "0":
+		return nil
+	case info["quorum_takeover_error"] != "":
+		return errors.New("it is not intact, and cannot take over: " + info["quorum_takeover_error"])
+	case info["quorum_term"] == "0":
+		return errors.New("it has yet to follow or win a term")
+	}
+	return errors.New("it is not intact")
 }
 
 func (v View) names(master Member) error {

@@ -33,6 +33,9 @@ func (f Fields) Flagged(flag string) bool {
 // Upstream returns the address of the master that a replica's INFO names.
 func (f Fields) Upstream() string { return net.JoinHostPort(f["master_host"], f["master_port"]) }
 
+// InQuorumMode reports whether an INFO is that of a server with quorum-members.
+func (f Fields) InQuorumMode() bool { return f["quorum_members"] != "" }
+
 // Replicas returns the replicas that a master's INFO lists, each with ip,
 // port, state, offset and lag.
 func (f Fields) Replicas() []Fields {
