@@ -20,6 +20,7 @@ func experiments() []experiment {
 	return []experiment{
 		{"strings", plainStrings},
 		{"replicas", withReplicas},
+		{"quorum", replicatedWrites},
 		{"aof", withAOF},
 		{"commands", otherCommands},
 		{"script", lockRelease},

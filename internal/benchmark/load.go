@@ -101,10 +101,7 @@ func (s *server) pipe(count int, command func(i int) []string) {
 		s.check(out.Flush())
 	})
 	for in := bufio.NewReaderSize(conn, 64<<10); ; {
-		line, err := in.ReadSlice('\n')
-		if err == nil && line[0] == '-' {
-			err = fmt.Errorf("the server replied %q", line)
-		}
+		line, err := readSuccess(in)
 		if !s.check(err) || bytes.Equal(line, []byte("+PONG\r\n")) {
 			return
 		}
