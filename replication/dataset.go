@@ -59,6 +59,9 @@ type Applier interface {
 	// Held returns nil if commands can run now, and otherwise a channel that is
 	// closed when it is worth asking again.
 	Held() <-chan struct{}
+	// Expect is shown some of the commands that are about to be applied, so that
+	// it can fetch what they need all at once. It may ignore them.
+	Expect(commands [][][]byte)
 	// Apply runs one command, whose arguments are valid only during the call.
 	// A transaction arrives whole, from MULTI to EXEC, in one hold of the lock.
 	Apply(args [][]byte) error

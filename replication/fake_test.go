@@ -189,6 +189,8 @@ func (s *stagedEntries) Commit() error {
 	return nil
 }
 
+func (j *journal) Expect([][][]byte) {}
+
 func (j *journal) Apply(args [][]byte) error {
 	if bytes.Equal(args[0], []byte("ADD")) {
 		j.entries = append(j.entries, string(args[1]))

@@ -52,6 +52,7 @@ type link struct {
 	downSince time.Time
 	lastError string
 	applier   Applier
+	upcoming  [][][]byte // reused for Applier.Expect
 	// trustsData is set once the data has come from this master, and no order
 	// has come since. If the master then turns out to have less, it has lost it.
 	trustsData bool

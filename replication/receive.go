@@ -150,7 +150,10 @@ func (l *link) applyWhenFree(batch wire.Batch) (ack int64, err error) {
 func (l *link) apply(batch wire.Batch) (ack int64) {
 	n, applier, changes := l.node, l.applier, l.node.host.Dataset.Changes()
 	ack = -1
-	for _, command := range batch.Commands {
+	for i, command := range batch.Commands {
+		if i%lookAhead == 0 {
+			l.showUpcoming(applier, batch.Commands[i:min(i+lookAhead, len(batch.Commands))])
+		}
 		if command.Is(0, "REPLCONF") {
 			if command.Is(1, "GETACK") {
 				ack = n.history.Offset + int64(command.Start)
@@ -173,6 +176,18 @@ func (l *link) apply(batch wire.Batch) (ack int64) {
 		return n.group.Acknowledgeable()
 	}
 	return ack
+}
+
+// lookAhead is how many commands an Applier is shown at a time.
+const lookAhead = 32
+
+func (l *link) showUpcoming(applier Applier, commands []wire.Command) {
+	for _, command := range commands {
+		l.upcoming = append(l.upcoming, command.Args)
+	}
+	applier.Expect(l.upcoming)
+	clear(l.upcoming)
+	l.upcoming = l.upcoming[:0]
 }
 
 // reportDivergence counts every failed command, and logs no more than one a second.

@@ -56,13 +56,13 @@ func (c *Call) Admit(spec *command.Spec, flags command.Flags) error {
 // dispatcher is a Call as the session sees it.
 type dispatcher struct{ *Call }
 
-func (d dispatcher) Prepare(requests []session.Request) {
+func (d dispatcher) Prepare(requests [][][]byte) {
 	var room [keyspace.MaxPrefetch][]byte
 	keys := room[:0]
-	for _, request := range requests {
+	for _, args := range requests {
 		// Nearly every command has its key first, and a wrong guess is harmless.
-		if len(request.Args) > 1 && len(request.Args[1]) <= maxPrefetchedKey {
-			keys = append(keys, request.Args[1])
+		if len(args) > 1 && len(args[1]) <= maxPrefetchedKey {
+			keys = append(keys, args[1])
 		}
 	}
 	d.Table().Prefetch(keys)

@@ -95,6 +95,8 @@ func (r *Replicator) diskTrouble() error {
 	return r.Persistence.WriteRefusal()
 }
 
+func (a applier) Expect(commands [][][]byte) { a.client.Extension.Prepare(commands) }
+
 func (a applier) Apply(args [][]byte) error {
 	err := a.client.Run(args)
 	// On a writable replica a command may fail for what its own clients wrote.

@@ -53,10 +53,10 @@ func (w *Writer) Bool(truth bool) {
 }
 
 // Bulk writes a binary-safe string.
-func (w *Writer) Bulk(text []byte) { w.Buf = redcon.AppendBulk(w.Buf, text) }
+func (w *Writer) Bulk(text []byte) { w.Buf = appendBulk(w.Buf, text) }
 
 // BulkString writes a binary-safe string.
-func (w *Writer) BulkString(text string) { w.Buf = redcon.AppendBulkString(w.Buf, text) }
+func (w *Writer) BulkString(text string) { w.Buf = appendBulk(w.Buf, text) }
 
 // BulkInt writes an integer as a string.
 func (w *Writer) BulkInt(n int64) {
@@ -188,11 +188,25 @@ func appendHeader(dst []byte, mark byte, n int) []byte {
 	return append(strconv.AppendInt(append(dst, mark), int64(n), 10), '\r', '\n')
 }
 
+// appendBulk is most of the work in a long reply. Unlike redcon's AppendBulk,
+// it needs no call to write a short length, and grows dst once for a long text.
+func appendBulk[Text string | []byte](dst []byte, text Text) []byte {
+	switch n := len(text); {
+	case n < 10:
+		dst = append(dst, '$', '0'+byte(n), '\r', '\n')
+	case n < 100:
+		dst = append(dst, '$', '0'+byte(n/10), '0'+byte(n%10), '\r', '\n')
+	default:
+		dst = appendHeader(slices.Grow(dst, n+number.MaxIntLength), '$', n)
+	}
+	return append(append(dst, text...), '\r', '\n')
+}
+
 // AppendCommand appends a request.
 func AppendCommand[Text string | []byte](dst []byte, args ...Text) []byte {
 	dst = redcon.AppendArray(dst, len(args))
 	for _, arg := range args {
-		dst = append(append(appendHeader(dst, '$', len(arg)), arg...), '\r', '\n')
+		dst = appendBulk(dst, arg)
 	}
 	return dst
 }

@@ -21,7 +21,7 @@ const errNoAuth resp.Error = "NOAUTH Authentication required."
 // Extension is what a data server adds to one client's dispatch.
 type Extension interface {
 	// Prepare is shown a pipeline before it runs.
-	Prepare([]Request)
+	Prepare(requests [][][]byte)
 	// Dispatch invokes or queues a request that has passed the common checks, or
 	// returns why not.
 	Dispatch(spec *command.Spec, args [][]byte) error
@@ -44,7 +44,7 @@ type Transaction struct {
 // plain is the Extension of a process that holds no data.
 type plain struct{ client *Client }
 
-func (plain) Prepare([]Request)                        {}
+func (plain) Prepare([][][]byte)                       {}
 func (plain) Refused(_ *command.Spec, err error) error { return err }
 func (plain) Finished()                                {}
 func (plain) Context() acl.Context                     { return acl.AtTopLevel }

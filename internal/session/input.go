@@ -19,15 +19,10 @@ const (
 type input struct {
 	parser    resp.Parser
 	arguments [][]byte
-	requests  []Request
-	unread    int // guarded by the hub's lock
+	requests  [][][]byte // the batch; each is a part of arguments
+	sizes     []int      // of each request, in bytes
+	unread    int        // guarded by the hub's lock
 	raw       []byte
-}
-
-// Request is one parsed command.
-type Request struct {
-	Args [][]byte
-	raw  []byte
 }
 
 // connection is a Client as the transport sees it.
@@ -41,7 +36,7 @@ func (c connection) Consume(data []byte) (used int) {
 
 		c.Hub.enter()
 		c.LastActive = c.Hub.lockedAt
-		ran, size := c.runBatch()
+		ran, size := c.runBatch(data[used:])
 		used += size
 		more := ran == len(c.requests) && c.ready()
 		if !more {
@@ -78,7 +73,8 @@ func (c *Client) parseBatch(data []byte, anonymous bool) error {
 		if c.arguments = all; size == 0 {
 			return err
 		}
-		c.requests = append(c.requests, Request{Args: all[first:len(all):len(all)], raw: data[:size]})
+		c.requests = append(c.requests, all[first:len(all):len(all)])
+		c.sizes = append(c.sizes, size)
 		if data = data[size:]; anonymous {
 			break
 		}
@@ -90,7 +86,7 @@ func (c *Client) parseBatch(data []byte, anonymous bool) error {
 func (c *Client) dropBatch() {
 	clear(c.requests)
 	clear(c.arguments[:min(cap(c.arguments), len(c.arguments)+maxBatch)])
-	c.requests, c.arguments = c.requests[:0], c.arguments[:0]
+	c.requests, c.sizes, c.arguments = c.requests[:0], c.sizes[:0], c.arguments[:0]
 	if cap(c.arguments) > keptArguments {
 		c.arguments = nil
 	}
@@ -98,23 +94,23 @@ func (c *Client) dropBatch() {
 
 func (c *Client) ready() bool { return !c.closing && !c.hijacked && !c.Blocked() }
 
-func (c *Client) runBatch() (ran, size int) {
+func (c *Client) runBatch(data []byte) (ran, size int) {
 	if c.frozen {
 		c.postpone()
 	}
 	if len(c.requests) > 1 && c.ready() {
 		c.Extension.Prepare(c.requests)
 	}
-	for _, request := range c.requests {
+	for i, args := range c.requests {
 		if !c.ready() {
 			break
 		}
-		if len(request.Args) > 0 {
-			if c.raw = request.raw; !c.process(request.Args) {
+		if len(args) > 0 {
+			if c.raw = data[size:][:c.sizes[i]]; !c.process(args) {
 				break
 			}
 		}
-		ran, size = ran+1, size+len(request.raw)
+		ran, size = ran+1, size+c.sizes[i]
 	}
 	c.raw = nil
 	return ran, size
