@@ -80,7 +80,8 @@ func allowedToWait(name string, r request, where setting) bool {
 	case "xread", "xreadgroup":
 		return !slices.ContainsFunc(r.after("BLOCK"), func(text string) bool { return !allowedTimeout(text, "2", where) })
 	case "wait":
-		return !within(2, math.MaxInt64, r.arg(1))
+		// Redis lets the deadline overflow.
+		return !within(2, math.MaxInt64, r.arg(1)) && !within(math.MaxInt64-1, math.MaxInt64, r.arg(2))
 	}
 	return true
 }
@@ -106,8 +107,8 @@ func allowedToOperate(name string, r request) bool {
 				return false
 			}
 		}
-		// Picket reads a size beyond the largest as the largest.
-		return !slices.ContainsFunc(r, func(arg string) bool { return len(arg) >= 19 && arg[0] >= '1' && arg[0] <= '9' })
+		// Picket reads a size beyond the largest as the largest, and quotes a name past a NUL.
+		return !r.has("\x00") && !slices.ContainsFunc(r, func(arg string) bool { return len(arg) >= 19 && arg[0] >= '1' && arg[0] <= '9' })
 	case "config|get":
 		return !r.has("*")
 	case "debug":
@@ -119,7 +120,9 @@ func allowedToOperate(name string, r request) bool {
 		return !within(1, 1<<20, r...) && (len(r) < 4 || r.has("ID") || r.has("USER"))
 	case "client|list":
 		return len(r) > 2 && !within(1, 1<<20, r...)
-	case "client|unblock", "client|tracking":
+	case "client|tracking":
+		return !within(1, 1<<20, r...) && !overlapAfterFirst(r.after("PREFIX"))
+	case "client|unblock":
 		return !within(1, 1<<20, r...)
 	case "acl|setuser":
 		// Picket refuses users that Redis could not load again.
@@ -181,4 +184,15 @@ func (c *catalog) surround(name string, r request) []request {
 
 func leavesUnsorted(sort request) bool {
 	return slices.ContainsFunc(sort.after("BY"), func(pattern string) bool { return !strings.Contains(pattern, "*") })
+}
+
+// overlapAfterFirst finds the prefixes for which Redis sends an error and then OK.
+func overlapAfterFirst(prefixes []string) bool {
+	later := slices.Sorted(slices.Values(prefixes[min(len(prefixes), 1):]))
+	for i := 1; i < len(later); i++ {
+		if strings.HasPrefix(later[i], later[i-1]) {
+			return true
+		}
+	}
+	return false
 }
