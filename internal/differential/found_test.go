@@ -18,6 +18,7 @@ func TestDifferencesThatWereFound(t *testing.T) {
 		"OPTIN with OPTOUT":                       "0 CLIENT TRACKING ON OPTIN OPTOUT",
 		"HELLO applies its options in order":      "0 HELLO 3 AUTH nobody pw SETNAME \x01;0 HELLO 3 SETNAME kept NOSUCH;0 CLIENT GETNAME",
 		"an error does not end in a line break":   "0 FUNCTION LOAD {newline} code",
+		"a late error counts as a failure":        "0 CONFIG REWRITE;0 INFO commandstats",
 		"LOLWUT checks its version":               "0 LOLWUT VERSION x",
 		"MULTI refuses a command before ACL does": "0 ACL SETUSER ann on nopass +multi;1 AUTH ann any;1 MULTI;1 SAVE",
 		"a bad ACL rule is quoted up to a NUL":    "0 ACL SETUSER ann a\x00b",

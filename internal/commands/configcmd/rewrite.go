@@ -28,8 +28,11 @@ type rewriter struct {
 func (r *rewriter) rewrite(c *session.Client) error {
 	r.users.Store(new(aclcmd.Owned(r.hub)))
 	if !c.CanBlock() {
-		answer(c, r.write())
-		return nil
+		err := r.write()
+		if err == nil {
+			c.Reply.OK()
+		}
+		return err
 	}
 	waiting := true
 	c.Block(session.Block{Release: func() { waiting = false }})
@@ -59,9 +62,11 @@ func (r *rewriter) write() error {
 	return nil
 }
 
+// answer replies after the handler has returned, so it counts a failure itself.
 func answer(c *session.Client, err error) {
 	if err != nil {
 		c.WriteError(err)
+		c.Hub.Stats.Commands[c.Spec.ID].Failed++
 	} else {
 		c.Reply.OK()
 	}
