@@ -108,6 +108,7 @@ func (m *Machine) step(g *group) {
 		m.askPeers(g)
 	}
 	m.probe(g)
+	m.awaitFormerMasters(g)
 	m.stepping = nil
 }
 
