@@ -55,3 +55,18 @@ func TestTransactionThatChangesRoleTwiceLeavesNoReplicaDiverged(t *testing.T) {
 	replica.Expect("MGET before between after", `["1" "1" "1"]`)
 	master.expectSyncs(2, 0)
 }
+
+func TestStreamThatSeveralReplicasWaitForIsCountedOnce(t *testing.T) {
+	const size = 1 << 20
+	master := start(t)
+	for range 3 {
+		// Each is sent no stream until it acknowledges its snapshot.
+		replica := master.Dial()
+		replica.Must("REPLCONF", "capa", "eof")
+		replica.Must("PSYNC", "?", "-1")
+	}
+	master.Must("SET", "k", strings.Repeat("x", size))
+	if counted, _ := strconv.Atoi(master.Info("mem_clients_slaves")); counted < size || counted >= 2*size {
+		t.Errorf("mem_clients_slaves is %d for %d bytes of stream", counted, size)
+	}
+}

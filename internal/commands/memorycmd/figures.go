@@ -25,7 +25,8 @@ func measure(e *engine.Engine) figures {
 	f.dataset = e.Keys.Used() - f.index
 	for _, c := range e.Hub.Clients() {
 		if c.Kind == session.Replica {
-			f.replicas += c.Memory()
+			// All read one backlog, so the one that lags most accounts for the others.
+			f.replicas = max(f.replicas, c.Memory())
 		} else {
 			f.clients += c.Memory()
 		}
