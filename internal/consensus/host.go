@@ -8,6 +8,7 @@
 package consensus
 
 import (
+	"slices"
 	"time"
 
 	"github.com/picket-ha/picket/quorum"
@@ -74,9 +75,22 @@ type Mark struct {
 	quorum.Position
 	// Members is sorted, and never changed in place.
 	Members []string `json:"members,omitempty"`
+	// Changing is the member that is being added or removed. The list before
+	// the change may yet prevail, until a later mark says that a majority has it.
+	Changing string `json:"changing,omitempty"`
 	// LossTerm is the last term that began without a majority of intact members.
 	LossTerm int64 `json:"loss_term,omitempty"`
 }
+
+// everyone returns the members, and one that may not be out of the list yet.
+func (mark Mark) everyone() []string {
+	if mark.Changing == "" || mark.grows() {
+		return mark.Members
+	}
+	return append(slices.Clip(mark.Members), mark.Changing)
+}
+
+func (mark Mark) grows() bool { return slices.Contains(mark.Members, mark.Changing) }
 
 func newerMark(a, b Mark) Mark {
 	if b.Compare(a.Position) > 0 {

@@ -40,20 +40,20 @@ func (r *reign) attach(address string, offset int64) {
 	r.followers[address].attachedAt = offset
 }
 
-// lead begins the promised term.
-func (m *Member) lead(members []string, lossTerm int64) {
+// lead begins the promised term, with the list in marker.
+func (m *Member) lead(marker Mark) {
 	m.bid, m.failure, m.outdated = nil, "", false
 	m.reign = &reign{followers: map[string]*follower{}, markerAt: m.host.Offset(), movedAt: m.now}
 	m.host.Lead()
-	m.appendMark(members, lossTerm)
+	m.appendMark(marker)
 	m.becomeIntact()
 	m.log.Info("won the term, and is the master", "term", m.mark.Term)
 	m.greetAll()
 }
 
-func (m *Member) appendMark(members []string, lossTerm int64) {
-	at := quorum.Position{Term: m.state.Promised, Offset: m.host.Offset()}
-	m.Marked(Mark{Group: m.state.Group, Position: at, Members: members, LossTerm: lossTerm})
+func (m *Member) appendMark(mark Mark) {
+	mark.Group, mark.Position = m.state.Group, quorum.Position{Term: m.state.Promised, Offset: m.host.Offset()}
+	m.Marked(mark)
 	m.host.Append(m.mark)
 }
 
@@ -97,19 +97,13 @@ func (m *Member) Acknowledged(address string, offset int64) {
 }
 
 func (m *Member) release() {
-	r, own := m.reign, m.Acknowledgeable()
-	offsets := make([]int64, 0, 16)
-	for _, address := range m.mark.Members {
-		if address == m.config.Self {
-			offsets = append(offsets, own)
-		} else if f := r.followers[address]; f != nil {
-			offsets = append(offsets, f.acked)
-		} else {
-			offsets = append(offsets, 0)
-		}
+	r, reached := m.reign, m.majorityOffset("")
+	if m.mark.grows() {
+		// Else the master and the newcomer could be alone in knowing of the
+		// change, and a wiped master would not be told of it.
+		reached = min(reached, m.majorityOffset(m.mark.Changing))
 	}
 	// What a majority has from an earlier term can still be overruled, until it has the marker too.
-	reached := min(own, quorum.MajorityOffset(offsets))
 	if reached <= max(r.markerAt, r.released) {
 		return
 	}
@@ -120,12 +114,31 @@ func (m *Member) release() {
 	m.host.Release(reached)
 }
 
+// majorityOffset returns what this master and a majority have, of the members other than without.
+func (m *Member) majorityOffset(without string) int64 {
+	own, offsets := m.Acknowledgeable(), make([]int64, 0, 16)
+	for _, address := range m.mark.Members {
+		switch f := m.reign.followers[address]; {
+		case address == without:
+		case address == m.config.Self:
+			offsets = append(offsets, own)
+		case f != nil:
+			offsets = append(offsets, f.acked)
+		default:
+			offsets = append(offsets, 0)
+		}
+	}
+	return min(own, quorum.MajorityOffset(offsets))
+}
+
 // watchMajority keeps something on its way to the followers, so that their
 // absence shows even when no client is there.
 func (m *Member) watchMajority() {
 	r := m.reign
 	m.release()
 	switch still := m.now - r.movedAt; {
+	case m.mark.Changing != "" && r.released > m.mark.Offset:
+		m.appendMark(Mark{Members: m.mark.Members, LossTerm: m.mark.LossTerm})
 	case r.released == m.host.Offset() && still >= m.beat():
 		r.movedAt = m.now
 		m.host.Barrier()
@@ -153,7 +166,10 @@ func (m *Member) ChangeMembers(members []string) error {
 	if err := m.checkChange(members); err != nil {
 		return err
 	}
-	m.appendMark(members, m.mark.LossTerm)
+	changed := slices.DeleteFunc(slices.Concat(members, m.Members()), func(address string) bool {
+		return m.Lists(address) && slices.Contains(members, address)
+	})
+	m.appendMark(Mark{Members: members, Changing: changed[0], LossTerm: m.mark.LossTerm})
 	m.log.Warn("changed the members", "members", members)
 	m.save()
 	return nil

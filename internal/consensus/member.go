@@ -230,7 +230,7 @@ func (m *Member) Reform() error {
 	term := m.state.Promised + 1
 	m.state, m.blank, m.intact = State{Group: m.host.NewGroupID(), Promised: term}, false, false
 	clear(m.peers)
-	m.lead([]string{m.config.Self}, term)
+	m.lead(Mark{Members: []string{m.config.Self}, LossTerm: term})
 	m.save()
 	return nil
 }

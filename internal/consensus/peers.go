@@ -33,12 +33,12 @@ func (m *Member) peer(address string) *peer {
 
 // contacts returns everyone whose word may matter.
 func (m *Member) contacts() []string {
-	all := slices.Concat(m.Members(), m.state.Latest.Members)
+	all := slices.Concat(m.Members(), m.state.Latest.everyone())
 	if m.link != nil {
 		all = append(all, m.link.source)
 	}
 	if m.blank {
-		all = append(all, m.newestList(m.replies())...)
+		all = append(all, m.newestList(m.replies()).everyone()...)
 	}
 	if m.bid != nil {
 		all = append(all, m.bid.wanted...)
@@ -195,7 +195,7 @@ func (m *Member) leaveBlank() {
 		m.fail(err)
 		return
 	}
-	if len(replies.missing(m.newestList(replies))) > 0 {
+	if len(replies.missing(m.newestList(replies).everyone())) > 0 {
 		return
 	}
 	if highest := replies.highestTerm(); highest > m.state.Promised {
@@ -207,11 +207,11 @@ func (m *Member) leaveBlank() {
 }
 
 // newestList returns the last list that any of them has heard of.
-func (m *Member) newestList(from reports) []string {
+func (m *Member) newestList(from reports) Mark {
 	if newest := from.newestMark(); newest.Term > 0 {
-		return newest.Members
+		return newest
 	}
-	return m.config.Members
+	return Mark{Members: m.config.Members}
 }
 
 // reports holds one report for each address.

@@ -112,7 +112,12 @@ func (m *Member) Saving() bool { return m.file.busy }
 func (m *Member) onRecord() bool {
 	f := &m.file
 	return f.exists && f.saved.Promised == m.state.Promised && f.saved.Group == m.state.Group &&
-		slices.Equal(f.saved.Latest.Members, m.state.Latest.Members) && m.floorHolds(f.saved) && m.floorHolds(f.writing)
+		standsFor(f.saved.Latest, m.state.Latest) && m.floorHolds(f.saved) && m.floorHolds(f.writing)
+}
+
+// standsFor spares a takeover a second write of the file while the list is settled.
+func standsFor(saved, latest Mark) bool {
+	return saved.Position == latest.Position || saved.Changing == "" && latest.Changing == "" && slices.Equal(saved.Members, latest.Members)
 }
 
 // floorHolds reports whether a saved floor stays true if more is acknowledged.

@@ -37,11 +37,10 @@ type bid struct {
 // mandate is what enough answers entitle a candidate to.
 type mandate struct {
 	// best has the data that the new term must start from.
-	best    Report
-	group   string
-	members []string
-	// lossy is set if writes may have been acknowledged that nobody holds any more.
-	lossy bool
+	best  Report
+	group string
+	// unanimous is set if no majority of them is intact.
+	unanimous bool
 }
 
 // TakeOver starts a bid to become the master, unless the member is one or is on its way.
@@ -96,7 +95,7 @@ func (m *Member) advanceBid() {
 	b.answers[m.config.Self] = m.report()
 	won, err := m.assess(b.answers)
 	b.lacks = err
-	if m.invite(slices.Concat(won.best.Members, m.newestList(b.answers))); err != nil {
+	if m.invite(slices.Concat(won.best.Members, m.newestList(b.answers).everyone())); err != nil {
 		if b.term == 0 && m.heardAll() {
 			m.fail(err)
 		}
@@ -137,12 +136,15 @@ func (m *Member) win(won mandate) {
 	if m.joinGroup(won.group); m.state.Group == "" {
 		m.state.Group = m.host.NewGroupID()
 	}
-	lossTerm := m.bid.answers.newestMark().LossTerm
-	if won.lossy {
-		lossTerm = m.bid.term
+	marker, newest := m.mark, m.newestList(m.bid.answers)
+	if won.unanimous {
+		marker = newest
+	}
+	if marker.LossTerm = newest.LossTerm; won.unanimous && newest.Term > 0 {
+		marker.LossTerm = m.bid.term
 		m.log.Error("taking over without a majority of intact members: acknowledged writes may have been lost")
 	}
-	m.lead(won.members, lossTerm)
+	m.lead(marker)
 }
 
 // assess counts the answers by the list in the best data, which is the one that
@@ -154,17 +156,16 @@ func (m *Member) assess(answers reports) (won mandate, err error) {
 	if won.best, err = m.mostAdvanced(answers); err != nil {
 		return won, err
 	}
-	won.members = won.best.Members
-	if !answers.count(won.members).Safe() {
+	members, newest := won.best.Members, m.newestList(answers)
+	if won.unanimous = !answers.count(members).Safe(); won.unanimous {
 		// Those that lost data may have lost changes of the list with it.
-		won.members, won.lossy = m.newestList(answers), answers.newestMark().Term > 0
-		err = m.checkUnanimous(answers, won.members)
+		members, err = newest.Members, m.checkUnanimous(answers, newest.everyone())
 	}
 	switch {
-	case !slices.Contains(won.members, m.config.Self):
+	case !slices.Contains(members, m.config.Self):
 		err = errors.New("this server is not a member")
 	case m.blank:
-		err = fmt.Errorf("this member has no state file, and must first hear from every other: %s", m.explain(m.replies().missing(won.members)))
+		err = fmt.Errorf("this member has no state file, and must first hear from every other: %s", m.explain(m.replies().missing(newest.everyone())))
 	}
 	return won, err
 }

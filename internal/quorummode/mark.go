@@ -17,11 +17,19 @@ const (
 	// maxCount is beyond any real term or offset, and leaves room to count on.
 	maxCount       = 1 << 62
 	maxGroupLength = 40
+	// A sign goes before the member that a mark is changing.
+	addedSign, removedSign = "+", "!"
 )
 
 // formatMark gives the text that stands for a mark in the stream and in files.
 func formatMark(mark consensus.Mark) string {
-	return fmt.Sprintf("%s %d %d %d %s", mark.Group, mark.Term, mark.Offset, mark.LossTerm, strings.Join(mark.Members, " "))
+	members := slices.Clone(mark.Members)
+	if at := slices.Index(members, mark.Changing); at >= 0 {
+		members[at] = addedSign + mark.Changing
+	} else if mark.Changing != "" {
+		members = append(members, removedSign+mark.Changing)
+	}
+	return fmt.Sprintf("%s %d %d %d %s", mark.Group, mark.Term, mark.Offset, mark.LossTerm, strings.Join(members, " "))
 }
 
 func parseMark(text string) (mark consensus.Mark, err error) {
@@ -35,7 +43,16 @@ func parseMark(text string) (mark consensus.Mark, err error) {
 			return mark, err
 		}
 	}
-	mark.Group, mark.Members = fields[0], fields[1+len(numbers):]
+	mark.Group = fields[0]
+	for _, field := range fields[1+len(numbers):] {
+		name := strings.TrimLeft(field, addedSign+removedSign)
+		if name != field {
+			mark.Changing = name
+		}
+		if !strings.HasPrefix(field, removedSign) {
+			mark.Members = append(mark.Members, name)
+		}
+	}
 	return mark, checkMark(mark)
 }
 
@@ -70,6 +87,9 @@ func checkReport(r consensus.Report) error {
 func checkMark(mark consensus.Mark) error {
 	if mark.Term > 0 && (mark.Group == "" || len(mark.Members) == 0) {
 		return errors.New("a term has no group or no members")
+	}
+	if err := checkName(mark.Changing); mark.Changing != "" && err != nil {
+		return err
 	}
 	return errors.Join(checkGroup(mark.Group), checkList(mark.Members), checkCounts(mark.Term, mark.Offset, mark.LossTerm))
 }

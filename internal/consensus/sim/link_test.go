@@ -85,7 +85,7 @@ func (p *process) connect() {
 func (c *connection) begin(has *entry) {
 	replica, data := c.replica, c.source.data
 	c.source.replicas = append(c.source.replicas, c)
-	if _, continues := data.since(has); continues && !replica.at.chance(10) {
+	if _, continues := data.since(has); continues && !replica.at.chance(10) && (replica.at != replica.at.ambushed || !replica.at.resyncs) {
 		c.sent = has
 		c.toReplica(func() { c.attach(data.offset) })
 		return
@@ -98,6 +98,7 @@ func (c *connection) begin(has *entry) {
 func (c *connection) load(snapshot *entry) {
 	p := c.replica
 	p.swaps++
+	p.at.springAmbush()
 	finish := func() {
 		p.data, p.swapping, p.synced = snapshot, false, nil
 		p.member.Replaced(*snapshot.mark)
@@ -122,6 +123,7 @@ func (c *connection) load(snapshot *entry) {
 
 func (c *connection) attach(offset int64) {
 	c.streaming = true
+	c.replica.at.springAmbush()
 	c.replica.member.Attached(offset)
 	c.replica.Acknowledge()
 }

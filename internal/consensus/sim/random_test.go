@@ -75,8 +75,9 @@ func (w *world) storm(seed int) {
 	w.run(stormLength)
 
 	w.rough = false
-	w.heal()
 	w.run(2 * timeout)
+	w.heal()
+	w.ambushed = nil
 	for _, s := range w.servers {
 		s.start()
 	}
@@ -111,8 +112,8 @@ func (w *world) faults() []func() {
 		func() { w.promote(); w.promote() },
 		func() { w.harm(w.victim(), func(*server) {}) },
 		func() { w.harm(w.victim(), func(s *server) { s.disk.repaired = true }) },
-		w.wipe, w.shutDown, w.breakLink, w.handOver, w.powerCut, w.changePolicy,
-		w.changeMembers, func() { w.changeMembers(); w.changeMembers() }, w.secede, w.strikeInSwap,
+		func() { w.wipe(w.victim()) }, w.shutDown, w.breakLink, w.handOver, w.powerCut, w.changePolicy,
+		w.changeMembers, func() { w.changeMembers(); w.changeMembers() }, w.secede, w.ambush, w.misleadBlank,
 	}
 }
 
@@ -131,8 +132,9 @@ func (s *server) withUp(do func()) {
 }
 
 // promote is a sentinel or an operator with no judgement at all.
-func (w *world) promote() {
-	s := pick(w, w.servers)
+func (w *world) promote() { w.order(pick(w, w.servers)) }
+
+func (w *world) order(s *server) {
 	s.withUp(func() {
 		w.note("%s is told to take over", s)
 		s.member.TakeOver()
@@ -169,8 +171,7 @@ func (w *world) harm(s *server, damage func(*server)) {
 
 // wipe leaves a majority of each list with their state files, and the first
 // data alone. Without those the group would have no past to be held to.
-func (w *world) wipe() {
-	s := w.victim()
+func (w *world) wipe(s *server) {
 	if w.toldIn == 0 || slices.ContainsFunc(w.lists, func(mark consensus.Mark) bool { return !w.keepsMajority(mark.Members, s) }) {
 		return
 	}
@@ -253,15 +254,54 @@ func (w *world) secede() {
 		}
 	}
 	w.promote()
+	if w.chance(50) {
+		w.after(timeout/2, w.misleadBlank)
+	}
 }
 
-// strikeInSwap calls a takeover while some server has freed its data.
-func (w *world) strikeInSwap() {
-	for _, s := range w.servers {
-		if master := w.master(); s.up() && s.swapping && master != nil {
-			w.heal()
+// ambush leaves the latest writes with the master and as few others as will do.
+// One of those then syncs anew, and at that moment the master is cut off.
+func (w *world) ambush() {
+	master := w.master()
+	if master == nil {
+		return
+	}
+	others := slices.DeleteFunc(slices.Clone(master.member.Members()), func(address string) bool { return address == master.address })
+	w.random.Shuffle(len(others), func(i, j int) { others[i], others[j] = others[j], others[i] })
+	laggards, target := others[(len(others)+1)/2:], w.server(others[0])
+	w.heal()
+	for _, address := range laggards {
+		w.cut[[2]*server{master, w.server(address)}] = true
+	}
+	w.after(timeout/4, func() {
+		w.ambushed, w.resyncs = target, w.chance(50)
+		w.strike = func() {
 			w.isolate(master)
-			w.promote()
+			w.after(0, func() { w.order(w.server(others[len(others)-1])) })
+		}
+		if !w.resyncs {
+			w.harm(target, func(*server) {})
+		} else if target.up() && !target.swapping {
+			target.step(target.reconnect)
+		}
+	})
+}
+
+func (s *server) springAmbush() {
+	if s.ambushed == s && s.now < stormLength {
+		s.ambushed = nil
+		s.strike()
+	}
+}
+
+// misleadBlank wipes a server, and lets it reach only a master that has been deposed.
+func (w *world) misleadBlank() {
+	for _, stale := range w.servers {
+		if blank := pick(w, w.servers); stale.leads() && stale != w.master() && blank != stale && w.now < stormLength {
+			w.wipe(blank)
+			w.heal()
+			w.isolate(stale, blank)
+			return
 		}
 	}
 }

@@ -146,3 +146,16 @@ func TestOldMembersCannotDisturbAGroupThatWasFormedAnew(t *testing.T) {
 		t.Errorf("the new group's master is %+v", status)
 	}
 }
+
+func TestAWipedMasterIsToldOfTheMemberThatItAdded(t *testing.T) {
+	s, a, b, _ := begin(t, snapshots)
+	s.change("ab")
+	s.settle()
+	s.add("abd")
+	s.cut[[2]*server{a, b}] = true
+	a.serve(true)
+	answered := s.replies
+	s.never("the master and the newcomer were enough", func() bool { return s.replies > answered })
+	s.heal()
+	s.settle()
+}

@@ -47,6 +47,11 @@ type world struct {
 	cut map[[2]*server]bool
 	// rough makes messages get lost or linger, and disks slow.
 	rough bool
+	// ambushed is given only full syncs if resyncs is set. When it next begins to
+	// take a source's data, strike is called.
+	ambushed *server
+	resyncs  bool
+	strike   func()
 
 	checker
 }
