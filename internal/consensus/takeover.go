@@ -157,7 +157,7 @@ func (m *Member) assess(answers reports) (won mandate, err error) {
 		return won, err
 	}
 	members, newest := won.best.Members, m.newestList(answers)
-	if won.unanimous = !answers.count(members).Safe(); won.unanimous {
+	if won.unanimous = won.best.Position.Term == 0 || !answers.count(members).Safe(); won.unanimous {
 		// Those that lost data may have lost changes of the list with it.
 		members, err = newest.Members, m.checkUnanimous(answers, newest.everyone())
 	}
