@@ -117,7 +117,7 @@ func (r *Rehearsal) failOver(ctx context.Context, rec *recording) error {
 		return err
 	}
 	event, err := rec.journal.Await(ctx, mark, func(e remote.Event) bool {
-		return groupOf(e) == r.roster.Name && (e.Channel == "+switch-master" || strings.HasPrefix(e.Channel, "-failover-abort"))
+		return groupOf(e) == r.roster.Name && endsFailover(e.Channel)
 	})
 	if err != nil {
 		return fmt.Errorf("no sentinel announced a new master: %w", err)
@@ -126,6 +126,11 @@ func (r *Rehearsal) failOver(ctx context.Context, rec *recording) error {
 		return fmt.Errorf("the failover was given up: %s %s", event.Channel, event.Payload)
 	}
 	return nil
+}
+
+// endsFailover leaves out a lost vote, which the sentinel repeats.
+func endsFailover(channel string) bool {
+	return channel == "+switch-master" || strings.HasPrefix(channel, "-failover-abort") && channel != "-failover-abort-not-elected"
 }
 
 // deleteKey runs even after an interrupt. If it fails, the expiry does its job.

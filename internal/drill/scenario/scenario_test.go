@@ -81,3 +81,13 @@ func TestSeedFixesThePlanAndSeedsCoverEveryFault(t *testing.T) {
 		t.Errorf("%d pairs of action and victim, want %d", len(seen), want)
 	}
 }
+
+func TestRehearsalOutlastsALostVote(t *testing.T) {
+	for channel, want := range map[string]bool{
+		"+switch-master": true, "-failover-abort-handover": true, "-failover-abort-not-elected": false, "+try-failover": false,
+	} {
+		if got := endsFailover(channel); got != want {
+			t.Errorf("%s ends the rehearsal: %v, want %v", channel, got, want)
+		}
+	}
+}

@@ -201,7 +201,7 @@ func (m *Machine) motive(g *group) (why motive, since time.Time) {
 	c := &g.candidacy
 	if m.elapsed(c.requestedAt, m.electionTimeout(g)) {
 		c.requestedAt = time.Time{}
-		m.emitServer(events.AbortNotElected, g.master, "")
+		m.emitServer(events.AbortHandover, g.master, "#this sentinel was not elected in time")
 	}
 	switch {
 	case !c.requestedAt.IsZero():

@@ -72,6 +72,15 @@ func TestPlannedFailoverOfADeadMasterGoesAheadAsUsual(t *testing.T) {
 	}
 }
 
+func TestPlannedFailoverThatWinsNoElectionSaysThatItIsOver(t *testing.T) {
+	s := tell(t, standard(1))
+	s.sentinels[1].stop()
+	s.sentinels[2].stop()
+	s.must(s.sentinels[0].failover(false))
+	s.stays(15 * time.Second)
+	s.saw(events.AbortHandover, "not elected in time")
+}
+
 func TestPlannedFailoverNeedsAReplicaInSync(t *testing.T) {
 	s := tell(t, standard(1))
 	s.a.cannotSync, s.b.cannotSync = true, true
