@@ -60,7 +60,7 @@ type Stats struct {
 
 type hooks struct {
 	guards  []Guard
-	change  []func(key []byte)
+	change  []func(key []byte, writer *session.Client)
 	flush   []func()
 	unitEnd []func(*Call)
 	flags   map[int]FlagsFunc
@@ -119,8 +119,11 @@ func (e *Engine) Bind(handlers map[string]Handler) {
 }
 
 // OnChange has observe called for each key that is written, deleted, expired or
-// evicted. It must not touch the data.
-func (e *Engine) OnChange(observe func(key []byte)) { e.hooks.change = append(e.hooks.change, observe) }
+// evicted. Writer is nil for the last two, even if a client's command led to
+// them. Observe must not touch the data.
+func (e *Engine) OnChange(observe func(key []byte, writer *session.Client)) {
+	e.hooks.change = append(e.hooks.change, observe)
+}
 
 // OnFlush has observe called when whole databases are emptied or replaced.
 func (e *Engine) OnFlush(observe func()) { e.hooks.flush = append(e.hooks.flush, observe) }

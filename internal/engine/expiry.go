@@ -42,7 +42,7 @@ func (e *Engine) remove(db int, key []byte, class settings.KeyspaceEvents, event
 	e.Keys.DB(db).Delete(key)
 	e.effects.add(db, e.effects.attached, "DEL", key)
 	e.notify(class, event, db, key)
-	e.keyChanged(db, key)
+	e.keyChanged(db, key, nil)
 }
 
 // FinishLoading lets commands in. A file's expired keys are loaded so that

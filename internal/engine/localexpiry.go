@@ -3,6 +3,7 @@ package engine
 import (
 	"github.com/picket-ha/picket/internal/info"
 	"github.com/picket-ha/picket/internal/keyspace"
+	"github.com/picket-ha/picket/internal/session"
 )
 
 // localKeysEachTick bounds the work of one sweep.
@@ -25,9 +26,8 @@ func (e *Engine) ExpireLocalWrites() {
 	e.Hub.Info.Add(info.Stats, func(w *info.Writer) { w.Int("slave_expires_tracked_keys", len(l.keys)) })
 }
 
-func (l *localExpiry) note(key []byte) {
+func (l *localExpiry) note(key []byte, writer *session.Client) {
 	e := l.engine
-	writer := e.Hub.Current()
 	if !e.Replica || writer == nil || writer.Obeyed() && len(l.keys) == 0 {
 		return
 	}

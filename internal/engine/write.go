@@ -78,7 +78,7 @@ func (c *Call) Delete(key []byte) bool {
 }
 
 // Touch has WATCH and clients' caches count a key as changed although it is not.
-func (c *Call) Touch(key []byte) { c.Engine.keyChanged(c.DB, key) }
+func (c *Call) Touch(key []byte) { c.Engine.keyChanged(c.DB, key, c.Hub.Current()) }
 
 // MarkChanged makes the running command count as a write although no key went
 // through the door.
@@ -89,19 +89,19 @@ func (c *Call) MarkChanged() {
 
 func (c *Call) wrote(key []byte, added bool) {
 	c.MarkChanged()
-	c.Engine.keyChanged(c.DB, key)
+	c.Touch(key)
 	if added {
 		c.Notify(settings.EventNew, "new", key)
 	}
 }
 
-func (e *Engine) keyChanged(db int, key []byte) {
+func (e *Engine) keyChanged(db int, key []byte, writer *session.Client) {
 	if len(e.watched) > 0 {
 		e.breakWatches(db, key)
 	}
 	e.waiting.signalKey(db, key)
 	for _, observe := range e.hooks.change {
-		observe(key)
+		observe(key, writer)
 	}
 }
 

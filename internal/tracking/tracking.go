@@ -120,11 +120,11 @@ func (t *tracker) trim(room int) {
 	}
 }
 
-func (t *tracker) changed(key []byte) {
+func (t *tracker) changed(key []byte, writer *session.Client) {
 	if len(t.readers)+len(t.prefixes) == 0 {
 		return
 	}
-	name, writer := string(key), t.hub.Current()
+	name := string(key)
 	t.invalidate(name, writer)
 	for prefix, b := range t.prefixes {
 		if !strings.HasPrefix(name, prefix) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/redis/rueidis"
 
+	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/server/servertest"
 	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/testenv/wire"
@@ -40,6 +41,9 @@ func TestModes(t *testing.T) {
 		{"opt out", "OPTOUT", "CLIENT CACHING no; GET a; GET b", "MSET a 1 b 1", b},
 		{"broadcast", "BCAST PREFIX a", "PING", "MSET a 1 ab 1 b 1", `>["invalidate" ["a" "ab"]]`},
 		{"broadcast with no loop", "BCAST NOLOOP", "SET a 1", "SET b 1", b},
+		{"read by a script", "", "EVAL return(redis.call('get','a')) 0", "SET a 1", a},
+		{"written by a script", "", "GET a", "EVAL redis.call('set','a',1) 0", a},
+		{"no loop through a script", "NOLOOP", "GET a; EVAL redis.call('set','a',1) 0", "PING", ""},
 		{"flush", "", "PING", "FLUSHALL", `>["invalidate" _]`},
 		{"off again", "", "GET a; CLIENT TRACKING off", "SET a 1", ""},
 		{"reset", "BCAST", "RESET", "SET a 1", ""},
@@ -53,6 +57,28 @@ func TestModes(t *testing.T) {
 				t.Errorf("got %s, want %s", got, test.want)
 			}
 		})
+	}
+}
+
+// The server forgets the reader with the key, so it would miss every later write too.
+func TestNoLoopHidesNoRemovalThatTheReadersCommandLeadsTo(t *testing.T) {
+	for _, mode := range []string{"NOLOOP", "NOLOOP BCAST"} {
+		for cause, commands := range map[string]string{
+			"expiry":   "GET a",
+			"eviction": "CONFIG SET maxmemory-policy allkeys-lru maxmemory 1",
+		} {
+			t.Run(mode+" "+cause, func(t *testing.T) {
+				now := clock.NewManual(time.Now())
+				reader := servertest.StartWith(t, servertest.Options{Clock: now}).Dial()
+				got := pushes(reader, "HELLO 3; DEBUG SET-ACTIVE-EXPIRE 0; SET a 1 EX 1; CLIENT TRACKING on "+mode+"; GET a")
+				if cause == "expiry" {
+					now.Advance(time.Minute)
+				}
+				if got += pushes(reader, commands) + pushes(reader, "PING"); got != `>["invalidate" ["a"]]` {
+					t.Errorf("got %q", got)
+				}
+			})
+		}
 	}
 }
 

@@ -68,7 +68,7 @@ func newTripwire(t *testing.T, users ...string) *tripwire {
 	w.Server = servertest.StartWith(t, servertest.Options{Clock: w.clock}, users...)
 	w.Hub.Do(func() {
 		w.Engine.ActiveExpiry = false
-		w.Engine.OnChange(func(key []byte) { w.changed = append(w.changed, string(key)) })
+		w.Engine.OnChange(func(key []byte, _ *session.Client) { w.changed = append(w.changed, string(key)) })
 	})
 	return w
 }
