@@ -37,22 +37,12 @@ type Libraries interface {
 	Replace(sources []string) error
 }
 
-// keptLibraries carries libraries from one file to the next without running them.
-type keptLibraries struct{ sources []string }
-
-func (k *keptLibraries) Sources() []string { return k.sources }
-
-func (k *keptLibraries) Replace(sources []string) error {
-	k.sources = sources
-	return nil
-}
-
 // Manager is the persistence of one server.
 type Manager struct {
-	// Libraries may be replaced while the server is assembled.
+	// Libraries are saved and loaded with the keys.
 	Libraries Libraries
-	// Synced may be set then too. It is called after each sync under appendfsync
-	// always, with or without the lock, and must not block.
+	// Synced may be set while the server is assembled. It is called after each sync
+	// under appendfsync always, with or without the lock, and must not block.
 	Synced func()
 
 	engine *engine.Engine
@@ -79,8 +69,8 @@ type Manager struct {
 }
 
 // New returns the persistence of e, with its commands bound. Load starts it.
-func New(e *engine.Engine, files vfs.FS) *Manager {
-	m := &Manager{Libraries: new(keptLibraries), engine: e, hub: e.Hub, files: files}
+func New(e *engine.Engine, files vfs.FS, libraries Libraries) *Manager {
+	m := &Manager{Libraries: libraries, engine: e, hub: e.Hub, files: files}
 	m.lifetime, m.end = context.WithCancel(context.Background())
 	m.snapshots.savedAt = m.hub.Now()
 

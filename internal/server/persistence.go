@@ -7,7 +7,7 @@ import (
 )
 
 func (s *Server) installPersistence() error {
-	s.Persistence = persistence.New(s.Engine, s.files)
+	s.Persistence = persistence.New(s.Engine, s.files, &s.scripts.Libraries)
 	s.loaders = append(s.loaders, s.Persistence.Load)
 	s.shutdown.commits = append(s.shutdown.commits, s.Persistence.Shutdown)
 	s.closers = append(s.closers, s.Persistence.Close, dumpcmd.Register(s.Engine, s.tls.Client).Close)

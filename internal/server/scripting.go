@@ -4,6 +4,5 @@ import "github.com/picket-ha/picket/internal/scripting"
 
 func (s *Server) installScripting() error {
 	s.scripts = scripting.Install(s.Engine, s.monitors.Show)
-	s.Persistence.Libraries = &s.scripts.Libraries
 	return nil
 }

@@ -70,8 +70,8 @@ func New(options Options) (*Server, error) {
 	for _, install := range []func() error{
 		s.installCommands,
 		s.installOperations,
-		s.installPersistence,
 		s.installScripting,
+		s.installPersistence,
 		s.installReplication,
 		s.installShutdown,
 	} {
