@@ -46,6 +46,7 @@ func (s *Scripts) fcall(c *engine.Call) error {
 	if err != nil {
 		return err
 	}
+	s.Libraries.called = true
 	return s.execute(c, s.Libraries.vm, job{libraryFunction, f.name, f.flags}, func(L *lua.LState) int {
 		L.Push(f.callback)
 		return sandbox.Return(L, stringList(L, keys), stringList(L, args))

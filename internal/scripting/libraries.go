@@ -24,6 +24,7 @@ const (
 type Libraries struct {
 	catalog
 	scripts *Scripts
+	called  bool // since the last tick
 
 	// These are made on first use. Libraries see their globals through scope, which
 	// shows loadGlobals while one is loading and the VM's own at other times.
@@ -70,6 +71,31 @@ func (l *Libraries) Replace(sources []string) error {
 	}
 	_, err := l.install(catalog{}, sources, false, acceptedLoadTimeout)
 	return err
+}
+
+// limitVariables starts the libraries afresh if they hold too much, as a restart
+// or a failover would: their variables are neither saved nor replicated.
+func (l *Libraries) limitVariables() {
+	if !l.called {
+		return
+	}
+	l.called = false
+	s := l.scripts
+	if !s.retention.Exceeded(l.callbacks) {
+		return
+	}
+	s.hub.Log.Warn("function libraries hold too much in their variables; loading them again", "limit", s.retention.Limit)
+	if err := l.Replace(l.Sources()); err != nil {
+		s.hub.Log.Error("cannot load the function libraries again", "error", err)
+	}
+}
+
+func (c *catalog) callbacks(yield func(lua.LValue) bool) {
+	for _, f := range c.functions {
+		if !yield(f.callback) {
+			return
+		}
+	}
 }
 
 // install makes base with sources added the libraries, or fails and changes

@@ -18,6 +18,8 @@ import (
 const (
 	maxString = 512 << 20
 	maxMemory = 2 << 30
+	// maxRetained bounds what libraries hold in their variables between calls.
+	maxRetained = 1 << 30
 )
 
 // Scripts is the scripting of one server.
@@ -29,6 +31,8 @@ type Scripts struct {
 	hub    *session.Hub
 	// announce shows a command to monitors.
 	announce func(*session.Client)
+
+	retention sandbox.Retention // of the libraries
 
 	cache cache
 	vm    *sandbox.VM // for EVAL; made on first use
@@ -42,7 +46,8 @@ type Scripts struct {
 // Install serves the scripting commands. Announce is called as each script starts.
 func Install(e *engine.Engine, announce func(*session.Client)) *Scripts {
 	s := &Scripts{engine: e, hub: e.Hub, announce: announce, cache: newCache()}
-	s.Libraries.scripts = s
+	s.Libraries.scripts, s.retention.Limit = s, maxRetained
+	s.hub.OnTick(s.Libraries.limitVariables)
 	s.bindEval()
 	s.bindFunctions()
 	e.GuardFirst(s.refuseWhileBusy)
