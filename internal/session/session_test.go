@@ -216,6 +216,25 @@ func TestBufferLimitsDisconnectOnlyTheOffender(t *testing.T) {
 	}
 }
 
+func TestASoftOutputLimitAllowsItsTimeAndNoMore(t *testing.T) {
+	const counter = "client_output_buffer_limit_disconnections"
+	now := clock.NewManual(time.Now())
+	s := servertest.StartWith(t, servertest.Options{Clock: now}, "--client-output-buffer-limit", "normal", "0", "4mb", "60")
+	bystander, slow := s.Dial(), s.Dial()
+	bystander.Must("SET", "large", strings.Repeat("x", 1<<20))
+	slow.SendRaw(strings.Repeat("GET large\n", 64) + "INCR rounds\n")
+	testenv.Eventually(t, "the replies are queued", func() bool { return bystander.Must("GET", "rounds").Text == "1" })
+
+	now.Advance(59 * time.Second)
+	slow.Send("INCR", "rounds")
+	testenv.Eventually(t, "the client is still served", func() bool { return bystander.Must("GET", "rounds").Text == "2" })
+	if dropped := bystander.Info(counter); dropped != "0" {
+		t.Fatalf("%s clients were dropped early", dropped)
+	}
+	now.Advance(2 * time.Second)
+	awaitInfo(t, bystander, counter, "1")
+}
+
 func TestTheServerMovesToANewPortOrStaysWhereItIs(t *testing.T) {
 	s := servertest.Start(t)
 	c, taken, free := s.Dial(), testenv.Port(t), testenv.Port(t)
