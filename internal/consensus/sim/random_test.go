@@ -109,7 +109,7 @@ func (w *world) faults() []func() {
 		func() { w.isolate(w.victim(), pick(w, w.servers)) },
 		func() { w.cut[[2]*server{pick(w, w.servers), pick(w, w.servers)}] = true },
 		func() { w.heal(); w.isolate(w.victim()); w.promote() },
-		func() { w.promote(); w.promote() },
+		w.promoteRivals,
 		func() { w.harm(w.victim(), func(*server) {}) },
 		func() { w.harm(w.victim(), func(s *server) { s.disk.repaired = true }) },
 		func() { w.wipe(w.victim()) }, w.shutDown, w.breakLink, w.handOver, w.powerCut, w.changePolicy,
@@ -139,6 +139,20 @@ func (w *world) order(s *server) {
 		w.note("%s is told to take over", s)
 		s.member.TakeOver()
 	})
+}
+
+// promoteRivals orders two servers to take over that can reach neither each
+// other nor the master, though the rest can reach all three.
+func (w *world) promoteRivals() {
+	apart := []*server{pick(w, w.servers), pick(w, w.servers), w.master()}
+	w.heal()
+	for _, from := range apart {
+		for _, to := range apart {
+			w.cut[[2]*server{from, to}] = true
+		}
+	}
+	w.order(apart[0])
+	w.order(apart[1])
 }
 
 func (w *world) restartOne() { pick(w, w.servers).start() }
