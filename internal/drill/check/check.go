@@ -105,7 +105,9 @@ type draft struct {
 }
 
 func (f *findings) add(severity Severity, code, format string, args ...any) draft {
-	return draft{f, Finding{Severity: severity, Code: code, Problem: fmt.Sprintf(format, args...)}}
+	// A sentence may end with a server's error, which may bring its own full stop.
+	problem := strings.TrimRight(fmt.Sprintf(format, args...), ". ") + "."
+	return draft{f, Finding{Severity: severity, Code: code, Problem: problem}}
 }
 
 func (d draft) fix(format string, args ...any) {
