@@ -165,6 +165,9 @@ func describeEvent(e events.Event) Event {
 	case events.Set:
 		// The value may be a secret, such as what a command was renamed to.
 		event.Detail, _, _ = strings.Cut(event.Detail, " ")
+	case events.CommandRefused, events.AbortHandover:
+		// A server that lacks a rename goes on to quote the new name.
+		event.Detail = strings.SplitAfter(event.Detail, "unknown command")[0]
 	}
 	return event
 }

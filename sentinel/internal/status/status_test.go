@@ -114,3 +114,16 @@ func TestJournalKeepsTheLatestFailovers(t *testing.T) {
 		t.Errorf("a removed group leaves %+v", records)
 	}
 }
+
+func TestRefusalsDoNotShowWhatACommandWasRenamedTo(t *testing.T) {
+	for _, kind := range []events.Kind{events.CommandRefused, events.AbortHandover} {
+		for detail, want := range map[string]string{
+			"#ERR unknown command 'hunter2', with args beginning with: 'NO' 'ONE'": "#ERR unknown command",
+			"#NOAUTH Authentication required.":                                     "#NOAUTH Authentication required.",
+		} {
+			if got := describeEvent(events.Event{Kind: kind, Detail: detail}).Detail; got != want {
+				t.Errorf("%s shows %q, want %q", kind, got, want)
+			}
+		}
+	}
+}
