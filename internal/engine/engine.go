@@ -30,6 +30,8 @@ type Engine struct {
 	// Replica says that the data follows another server, which alone decides
 	// when keys expire.
 	Replica bool
+	// Faithful keeps a replica from evicting, whatever replica-ignore-maxmemory says.
+	Faithful bool
 	// Loading says that the data is being read from a file, so that commands
 	// which need it are refused.
 	Loading bool

@@ -48,7 +48,7 @@ func (e *Engine) UsedMemory() int64 {
 func (e *Engine) OverMemory() bool {
 	current := e.Hub.Settings.Current()
 	return current.Maxmemory > 0 && e.countedMemory() > current.Maxmemory &&
-		(!e.Replica || !current.ReplicaIgnoreMaxmemory)
+		(!e.Replica || !current.ReplicaIgnoreMaxmemory && !e.Faithful)
 }
 
 // makeRoom evicts until memory is within the limit, and reports false if that

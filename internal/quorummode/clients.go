@@ -133,7 +133,7 @@ func (q *Mode) closeClients() {
 	old.Break()
 	q.held = held{released: q.held.released}
 	for _, c := range q.hub.Clients() {
-		if c.Kind == session.Normal && !overseesRole(c) {
+		if c.Kind == session.Normal && !q.overseesRole(c) {
 			c.CloseAfterReply()
 		}
 	}
@@ -142,9 +142,15 @@ func (q *Mode) closeClients() {
 }
 
 // overseesRole reports whether a client is here to watch or order a change of role.
-func overseesRole(c *session.Client) bool {
-	if strings.HasPrefix(c.Name, "sentinel-") {
+func (q *Mode) overseesRole(c *session.Client) bool {
+	switch {
+	case strings.HasPrefix(c.Name, "sentinel-"):
 		return true
+	case c.Spec == nil:
+		return false
+	case c.Spec.Name == "config|set":
+		// Applications send it too. It changes a role only by making the server a member.
+		return q.member == nil
 	}
-	return c.Spec != nil && slices.Contains([]string{"failover", "shutdown", "config|set", "quorum|reform"}, c.Spec.Name)
+	return slices.Contains([]string{"failover", "shutdown", "quorum|reform"}, c.Spec.Name)
 }

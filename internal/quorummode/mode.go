@@ -84,6 +84,8 @@ func New(r *replicator.Replicator) (*Mode, error) {
 func (q *Mode) settings() *settings.Settings { return q.hub.Settings.Current() }
 
 func (q *Mode) join() {
+	// A follower's acknowledgements vouch for keys that the master still has.
+	q.engine.Faithful = true
 	q.membership = q.replicator.Join(group{q})
 	q.reportInfo()
 }

@@ -140,3 +140,19 @@ func TestAFollowerTakesNoLocalWrites(t *testing.T) {
 	expectError(t, b.dial().Do("EVAL", "return redis.call('set','k','v')", "0"), "READONLY")
 	b.dial().Expect("GET k", "nil")
 }
+
+func TestAClientThatLastSetADirectiveIsClosedAtAStepDown(t *testing.T) {
+	_, a, b, _ := startGroup(t, inMemory)
+	pooled := a.dial()
+	pooled.Must("CONFIG", "SET", "notify-keyspace-events", "Ex")
+	b.promote()
+	pooled.ExpectClosed()
+}
+
+func TestAFollowerEvictsNothingByItself(t *testing.T) {
+	g, a, b, _ := startGroup(t, "--replica-ignore-maxmemory no --maxmemory-policy allkeys-lru")
+	a.dial().Expect("SET k v", "+OK")
+	g.settle()
+	b.watcher.Must("CONFIG", "SET", "maxmemory", "1")
+	b.dial().Expect("GET k", `"v"`)
+}
