@@ -13,7 +13,7 @@ LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 export CGO_ENABLED := 0
 export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
-.PHONY: build install dist test race lint check clean FORCE
+.PHONY: build install dist test race bench lint check clean FORCE
 .DELETE_ON_ERROR:
 
 build:
@@ -38,10 +38,13 @@ $(DIST)/%.tar.gz: FORCE
 	rm -rf $(DIST)/$*
 
 test:
-	go test ./...
+	go test -timeout 20m ./...
 
 race:
-	CGO_ENABLED=1 go test -race -short ./...
+	CGO_ENABLED=1 go test -race -short -timeout 20m ./...
+
+bench: build
+	go run ./internal/benchmark $(ARGS)
 
 lint:
 	go run $(LINTER) run ./...
@@ -49,7 +52,7 @@ lint:
 check:
 	go build ./...
 	go vet ./...
-	GOOS=darwin go build ./cmd/server ./cmd/sentinel ./cmd/drill
+	GOOS=darwin go build ./internal/server ./internal/drill/process
 
 clean:
 	rm -rf bin dist

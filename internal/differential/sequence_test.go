@@ -198,7 +198,7 @@ func (s *source) relayed(client int) step {
 func (s *source) about(name string, arguments ...string) step {
 	g := s.from(append(dataGroups(), "pubsub", "scripting")...)
 	r := slices.Concat(strings.Split(name, "|"), arguments, s.draw(g, contained))
-	if len(request(r).after("STORE", "STOREDIST")) > 1 || slices.Contains(r, "\x00") {
+	if len(r.after("STORE", "STOREDIST")) > 1 || slices.Contains(r, "\x00") {
 		// Picket lists every such key, and does not cut a name off at a NUL.
 		return s.about(name, arguments...)
 	}

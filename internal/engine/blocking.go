@@ -127,16 +127,15 @@ func (w *waitLists) signal(line *waitList) {
 
 // serveWaiters runs between commands. Serving one client may ready more keys.
 func (e *Engine) serveWaiters() {
-	if len(e.waiting.ready) == 0 || e.Hub.Yielded() {
+	if e.Hub.Yielded() {
 		return
 	}
-	for i := 0; i < len(e.waiting.ready); i++ {
-		line := e.waiting.ready[i]
+	for len(e.waiting.ready) > 0 {
+		line := e.waiting.ready[0]
+		e.waiting.ready[0], e.waiting.ready = nil, e.waiting.ready[1:]
 		line.signaled = false
 		e.serveLine(line)
 	}
-	clear(e.waiting.ready)
-	e.waiting.ready = e.waiting.ready[:0]
 }
 
 func (e *Engine) serveLine(line *waitList) {

@@ -13,8 +13,8 @@ func TestPercentilesAreCloseAndNeverLow(t *testing.T) {
 		for i := range 1000 {
 			h.Add(time.Duration(i+1) * unit)
 		}
-		for percent, rank := range map[float64]time.Duration{0: 1, 50: 500, 99: 990, 100: 1000} {
-			if got, exact := h.Percentile(percent), rank*unit; got < exact || got > exact+exact/30 {
+		for percent, rank := range map[float64]int{0: 1, 50: 500, 99: 990, 100: 1000} {
+			if got, exact := h.Percentile(percent), time.Duration(rank)*unit; got < exact || got > exact+exact/30 {
 				t.Errorf("p%v is %v, want about %v", percent, got, exact)
 			}
 		}

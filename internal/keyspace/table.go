@@ -12,7 +12,7 @@ import (
 // time in Unix milliseconds.
 const NoDeadline = 0
 
-// KeepDeadline, given to Put, leaves a key's deadline as it is.
+// KeepDeadline tells Put to leave a key's deadline as it is.
 const KeepDeadline = -1
 
 // Table is one database. It stores deadlines but never acts on them.

@@ -79,7 +79,7 @@ func isLocal(ip netip.Addr) bool {
 	})
 }
 
-// Dial, called without the lock, connects to a master, or to another member.
+// Dial connects to a master, or to another member. Call it without the lock.
 func (r *Replicator) Dial(ctx context.Context, master replication.Address) (net.Conn, error) {
 	s := r.settings()
 	dialer := net.Dialer{KeepAlive: cmp.Or(s.TCPKeepalive, -1)}

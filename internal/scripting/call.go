@@ -30,16 +30,16 @@ type arguments struct {
 }
 
 // collect reads the running function's arguments.
-func (a *arguments) collect(L *lua.LState) error {
+func (a *arguments) collect(state *lua.LState) error {
 	a.list, a.bytes = a.list[:0], a.bytes[:0]
-	if L.GetTop() == 0 {
+	if state.GetTop() == 0 {
 		return resp.Error("ERR Please specify at least one argument for this redis lib call")
 	}
-	for n := range L.GetTop() {
+	for n := range state.GetTop() {
 		from := len(a.bytes)
-		switch value := L.Get(n + 1).(type) {
+		switch value := state.Get(n + 1).(type) {
 		case lua.LString:
-			sandbox.Reserve(L, len(value))
+			sandbox.Reserve(state, len(value))
 			a.bytes = append(a.bytes, value...)
 		case lua.LNumber:
 			a.bytes = number.AppendFloat(a.bytes, float64(value))
@@ -62,25 +62,25 @@ func (s *Scripts) releaseBuffers() {
 }
 
 // redisCall is redis.call, which raises an error reply.
-func (s *Scripts) redisCall(L *lua.LState) int {
-	reply, failed := s.call(L)
+func (s *Scripts) redisCall(state *lua.LState) int {
+	reply, failed := s.call(state)
 	if failed {
-		return sandbox.Throw(L, reply)
+		return sandbox.Throw(state, reply)
 	}
-	return sandbox.Return(L, reply)
+	return sandbox.Return(state, reply)
 }
 
 // redisPcall is redis.pcall, which returns one.
-func (s *Scripts) redisPcall(L *lua.LState) int {
-	reply, _ := s.call(L)
-	return sandbox.Return(L, reply)
+func (s *Scripts) redisPcall(state *lua.LState) int {
+	reply, _ := s.call(state)
+	return sandbox.Return(state, reply)
 }
 
-func (s *Scripts) call(L *lua.LState) (reply lua.LValue, failed bool) {
-	sandbox.Spend(L, callCost)
-	client := s.runningClient(L)
-	if err := s.arguments.collect(L); err != nil {
-		return errorTable(L, err.Error()), true
+func (s *Scripts) call(state *lua.LState) (reply lua.LValue, failed bool) {
+	sandbox.Spend(state, callCost)
+	client := s.runningClient(state)
+	if err := s.arguments.collect(state); err != nil {
+		return errorTable(state, err.Error()), true
 	}
 	args := s.arguments.list
 	client.Reply.Rewind(0)
@@ -94,16 +94,16 @@ func (s *Scripts) call(L *lua.LState) (reply lua.LValue, failed bool) {
 	} else {
 		client.Reject(spec, err)
 	}
-	sandbox.SpendBytes(L, len(client.Reply.Buf))
-	reader := replyReader{L, client.Reply.Buf}
+	sandbox.SpendBytes(state, len(client.Reply.Buf))
+	reader := replyReader{state, client.Reply.Buf}
 	failed = len(reader.rest) > 0 && reader.rest[0] == '-'
 	return reader.value(), failed
 }
 
 // runningClient refuses code that reaches the API while its library is being loaded.
-func (s *Scripts) runningClient(L *lua.LState) *engine.Call {
+func (s *Scripts) runningClient(state *lua.LState) *engine.Call {
 	if s.run.caller == nil {
-		sandbox.Raise(L, "this function can only be called inside a script invocation")
+		sandbox.Raise(state, "this function can only be called inside a script invocation")
 	}
 	return s.client
 }

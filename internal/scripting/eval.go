@@ -99,13 +99,13 @@ func (s *Scripts) evaluate(c *engine.Call, find func([]byte) (*script, error)) e
 		s.vm = s.newVM()
 	}
 	globals := s.vm.Globals
-	err = s.execute(c, s.vm, job{evalScript, found.name, found.flags}, func(L *lua.LState) int {
+	err = s.execute(c, s.vm, job{evalScript, found.name, found.flags}, func(state *lua.LState) int {
 		if found.function == nil {
-			found.function = found.program.Instantiate(L, globals)
+			found.function = found.program.Instantiate(state, globals)
 		}
-		globals.RawSetString("KEYS", stringList(L, keys))
-		globals.RawSetString("ARGV", stringList(L, args))
-		L.Push(found.function)
+		globals.RawSetString("KEYS", stringList(state, keys))
+		globals.RawSetString("ARGV", stringList(state, args))
+		state.Push(found.function)
 		return 0
 	})
 	globals.RawSetString("KEYS", lua.LFalse)
@@ -113,8 +113,8 @@ func (s *Scripts) evaluate(c *engine.Call, find func([]byte) (*script, error)) e
 	return err
 }
 
-func stringList(L *lua.LState, items [][]byte) *lua.LTable {
-	list := L.CreateTable(len(items), 0)
+func stringList(state *lua.LState, items [][]byte) *lua.LTable {
+	list := state.CreateTable(len(items), 0)
 	for _, item := range items {
 		list.Append(lua.LString(item))
 	}

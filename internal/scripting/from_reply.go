@@ -20,14 +20,14 @@ type replyReader struct {
 }
 
 // tagged returns a table with one field, which is how Lua holds the types that it lacks.
-func tagged(L *lua.LState, tag string, value lua.LValue) *lua.LTable {
-	table := L.CreateTable(0, 1)
+func tagged(state *lua.LState, tag string, value lua.LValue) *lua.LTable {
+	table := state.CreateTable(0, 1)
 	table.RawSetString(tag, value)
 	return table
 }
 
 func (r *replyReader) value() lua.LValue {
-	L := r.state
+	state := r.state
 	end := bytes.IndexByte(r.rest, '\r')
 	if end < 0 {
 		return lua.LFalse
@@ -36,9 +36,9 @@ func (r *replyReader) value() lua.LValue {
 	r.rest = r.rest[end+2:]
 	switch mark {
 	case '+':
-		return tagged(L, "ok", lua.LString(line))
+		return tagged(state, "ok", lua.LString(line))
 	case '-':
-		table := errorTable(L, string(line))
+		table := errorTable(state, string(line))
 		table.RawSetString(countedField, lua.LTrue)
 		return table
 	case '_':
@@ -47,9 +47,9 @@ func (r *replyReader) value() lua.LValue {
 		return lua.LBool(line[0] == 't')
 	case ',':
 		f, _ := sandbox.ParseNumber(string(line))
-		return tagged(L, "double", lua.LNumber(f))
+		return tagged(state, "double", lua.LNumber(f))
 	case '(':
-		return tagged(L, "big_number", lua.LString(line))
+		return tagged(state, "big_number", lua.LString(line))
 	}
 	n, _ := strconv.ParseInt(string(line), 10, 64)
 	switch {
@@ -63,25 +63,25 @@ func (r *replyReader) value() lua.LValue {
 
 // sized reads what follows a header with a length.
 func (r *replyReader) sized(mark byte, n int) lua.LValue {
-	L := r.state
-	sandbox.Spend(L, 1)
+	state := r.state
+	sandbox.Spend(state, 1)
 	switch mark {
 	case '$':
 		return r.text(n)
 	case '=':
 		text := r.text(n)
-		verbatim := tagged(L, "format", text[:len("txt")])
+		verbatim := tagged(state, "format", text[:len("txt")])
 		verbatim.RawSetString("string", text[len("txt:"):])
-		return tagged(L, "verbatim_string", verbatim)
+		return tagged(state, "verbatim_string", verbatim)
 	case '%':
-		return tagged(L, "map", r.entries(n, r.value))
+		return tagged(state, "map", r.entries(n, r.value))
 	case '~':
-		return tagged(L, "set", r.entries(n, func() lua.LValue { return lua.LTrue }))
+		return tagged(state, "set", r.entries(n, func() lua.LValue { return lua.LTrue }))
 	case '|':
 		r.entries(n, r.value) // scripts do not see attributes
 		return r.value()
 	}
-	list := L.CreateTable(n, 0)
+	list := state.CreateTable(n, 0)
 	for i := range n {
 		if item := r.value(); item != lua.LNil {
 			list.RawSetInt(i+1, item)

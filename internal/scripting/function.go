@@ -47,9 +47,9 @@ func (s *Scripts) fcall(c *engine.Call) error {
 		return err
 	}
 	s.Libraries.called = true
-	return s.execute(c, s.Libraries.vm, job{libraryFunction, f.name, f.flags}, func(L *lua.LState) int {
-		L.Push(f.callback)
-		return sandbox.Return(L, stringList(L, keys), stringList(L, args))
+	return s.execute(c, s.Libraries.vm, job{libraryFunction, f.name, f.flags}, func(state *lua.LState) int {
+		state.Push(f.callback)
+		return sandbox.Return(state, stringList(state, keys), stringList(state, args))
 	})
 }
 

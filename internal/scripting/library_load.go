@@ -80,8 +80,8 @@ func (l *Libraries) load(library *functionLibrary, body string, timeout time.Dur
 	l.loading = library
 	l.show(l.loadGlobals)
 	timer := l.scripts.hub.Clock
-	failure := l.vm.Run(loadLimit{timer, timer.Now().Add(timeout)}, func(L *lua.LState) {
-		sandbox.Call(L, program.Instantiate(L, l.scope))
+	failure := l.vm.Run(loadLimit{timer, timer.Now().Add(timeout)}, func(state *lua.LState) {
+		sandbox.Call(state, program.Instantiate(state, l.scope))
 	})
 	l.loading = nil
 	l.show(l.vm.Globals)
@@ -112,91 +112,91 @@ func (l loadLimit) Check() error {
 }
 
 // register is redis.register_function.
-func (l *Libraries) register(L *lua.LState) int {
+func (l *Libraries) register(state *lua.LState) int {
 	library := l.loading
 	if library == nil {
-		return refuse(L, "redis.register_function can only be called on FUNCTION LOAD command")
+		return refuse(state, "redis.register_function can only be called on FUNCTION LOAD command")
 	}
 	var f *function
-	switch L.GetTop() {
+	switch state.GetTop() {
 	case 1:
-		f = functionFromTable(L)
+		f = functionFromTable(state)
 	case 2:
 		f = &function{
-			name:     textOf(L, L.Get(1), "first argument to redis.register_function must be a string"),
-			callback: callbackOf(L, L.Get(2), "second argument to redis.register_function must be a function"),
+			name:     textOf(state, state.Get(1), "first argument to redis.register_function must be a string"),
+			callback: callbackOf(state, state.Get(2), "second argument to redis.register_function must be a function"),
 		}
 	default:
-		return refuse(L, "wrong number of arguments to redis.register_function")
+		return refuse(state, "wrong number of arguments to redis.register_function")
 	}
-	sandbox.Spend(L, len(library.functions))
+	sandbox.Spend(state, len(library.functions))
 	switch {
 	case !isName(f.name):
-		return refuse(L, badName)
+		return refuse(state, badName)
 	case slices.ContainsFunc(library.functions, func(other *function) bool { return other.name == f.name }):
-		return refuse(L, "Function already exists in the library")
+		return refuse(state, "Function already exists in the library")
 	case len(library.functions) == maxFunctions:
-		return refuse(L, "a library may have at most 10000 functions")
+		return refuse(state, "a library may have at most 10000 functions")
 	}
 	library.functions = append(library.functions, f)
 	return 0
 }
 
-func textOf(L *lua.LState, value lua.LValue, complaint string) string {
+func textOf(state *lua.LState, value lua.LValue, complaint string) string {
 	text, ok := sandbox.ToString(value)
 	if !ok {
-		refuse(L, complaint)
+		refuse(state, complaint)
 	}
 	return text
 }
 
-func callbackOf(L *lua.LState, value lua.LValue, complaint string) *lua.LFunction {
+func callbackOf(state *lua.LState, value lua.LValue, complaint string) *lua.LFunction {
 	callback, ok := value.(*lua.LFunction)
 	if !ok {
-		refuse(L, complaint)
+		refuse(state, complaint)
 	}
 	return callback
 }
 
-func functionFromTable(L *lua.LState) *function {
+func functionFromTable(state *lua.LState) *function {
 	const given = " given to redis.register_function must be a "
-	fields, ok := L.Get(1).(*lua.LTable)
+	fields, ok := state.Get(1).(*lua.LTable)
 	if !ok {
-		refuse(L, "calling redis.register_function with a single argument is only applicable to Lua table (representing named arguments).")
+		refuse(state, "calling redis.register_function with a single argument is only applicable to Lua table (representing named arguments).")
 	}
 	f, named := new(function), false
-	for key, value := range sandbox.Entries(L, fields) {
-		switch strings.ToLower(textOf(L, key, "named argument key"+given+"string")) {
+	for key, value := range sandbox.Entries(state, fields) {
+		switch strings.ToLower(textOf(state, key, "named argument key"+given+"string")) {
 		case "function_name":
-			f.name, named = textOf(L, value, "function_name argument"+given+"string"), true
+			f.name, named = textOf(state, value, "function_name argument"+given+"string"), true
 		case "description":
-			f.description = new(textOf(L, value, "description argument"+given+"string"))
+			f.description = new(textOf(state, value, "description argument"+given+"string"))
 		case "callback":
-			f.callback = callbackOf(L, value, "callback argument"+given+"function")
+			f.callback = callbackOf(state, value, "callback argument"+given+"function")
 		case "flags":
-			f.flags = flagsOf(L, value)
+			f.flags = flagsOf(state, value)
 		default:
-			refuse(L, "unknown argument given to redis.register_function")
+			refuse(state, "unknown argument given to redis.register_function")
 		}
 	}
 	if !named {
-		refuse(L, "redis.register_function must get a function name argument")
+		refuse(state, "redis.register_function must get a function name argument")
 	}
 	if f.callback == nil {
-		refuse(L, "redis.register_function must get a callback argument")
+		refuse(state, "redis.register_function must get a callback argument")
 	}
 	return f
 }
 
-func flagsOf(L *lua.LState, value lua.LValue) (declared flags) {
+func flagsOf(state *lua.LState, value lua.LValue) (declared flags) {
 	list, ok := value.(*lua.LTable)
 	if !ok {
-		refuse(L, "flags argument to redis.register_function must be a table representing function flags")
+		refuse(state, "flags argument to redis.register_function must be a table representing function flags")
 	}
 	for i := 1; list.RawGetInt(i) != lua.LNil; i++ {
 		flag, known := flagNamed(strings.ToLower(sandbox.Describe(list.RawGetInt(i))))
 		if !known {
-			refuse(L, "unknown flag given")
+			refuse(state, "unknown flag given")
 		}
 		declared |= flag
 	}

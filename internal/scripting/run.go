@@ -64,9 +64,9 @@ func (s *Scripts) execute(c *engine.Call, vm *sandbox.VM, j job, push func(*lua.
 	s.run = run{job: j, scripts: s, caller: c, started: s.hub.Now(), readOnly: readOnlyForm || j.flags&noWrites != 0}
 
 	var err error
-	failure := vm.Run(&s.run, func(L *lua.LState) {
-		L.Call(push(L), 1)
-		err = replyWriter{c, L, s.client.Reply.RESP3}.result(L.Get(-1))
+	failure := vm.Run(&s.run, func(state *lua.LState) {
+		state.Call(push(state), 1)
+		err = replyWriter{c, state, s.client.Reply.RESP3}.result(state.Get(-1))
 	})
 	if failure != nil {
 		err = s.describeFailure(failure)

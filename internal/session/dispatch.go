@@ -12,7 +12,7 @@ import (
 	"github.com/picket-ha/picket/internal/words"
 )
 
-// ErrPostponed, from Extension.Dispatch, leaves a command unread. It is tried
+// ErrPostponed from Extension.Dispatch leaves a command unread. It is tried
 // again after RetryPostponed.
 var ErrPostponed = errors.New("postponed")
 

@@ -39,11 +39,12 @@ func (c connection) Consume(data []byte) (used int) {
 		ran, size := c.runBatch(data[used:])
 		used += size
 		more := ran == len(c.requests) && c.ready()
-		if !more {
+		switch {
+		case !more:
 			c.parser = resp.Parser{}
-		} else if malformed != nil {
+		case malformed != nil:
 			more = c.refuseInput(malformed, anonymous)
-		} else {
+		default:
 			more = ran == maxBatch || (anonymous && ran > 0)
 		}
 		if c.unread = len(data) - used; !more {

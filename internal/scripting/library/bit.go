@@ -29,34 +29,38 @@ func openBit(vm *sandbox.VM) {
 
 // word returns the low 32 bits of an argument. The sum rounds it to an integer
 // and puts that in the low bits of the mantissa.
-func word(L *lua.LState, n int) uint32 { return uint32(math.Float64bits(sandbox.Number(L, n) + 3<<51)) }
+func word(state *lua.LState, n int) uint32 {
+	return uint32(math.Float64bits(sandbox.Number(state, n) + 3<<51))
+}
 
 func bitUnary(apply func(uint32) uint32) lua.LGFunction {
-	return func(L *lua.LState) int { return returnNumber(L, int32(apply(word(L, 1)))) }
+	return func(state *lua.LState) int { return returnNumber(state, int32(apply(word(state, 1)))) }
 }
 
 func bitFold(combine func(x, y uint32) uint32) lua.LGFunction {
-	return func(L *lua.LState) int {
-		result := word(L, 1)
-		for n := 2; n <= L.GetTop(); n++ {
-			result = combine(result, word(L, n))
+	return func(state *lua.LState) int {
+		result := word(state, 1)
+		for n := 2; n <= state.GetTop(); n++ {
+			result = combine(result, word(state, n))
 		}
-		return returnNumber(L, int32(result))
+		return returnNumber(state, int32(result))
 	}
 }
 
 func bitShift(shift func(x uint32, n int) uint32) lua.LGFunction {
-	return func(L *lua.LState) int { return returnNumber(L, int32(shift(word(L, 1), int(word(L, 2)%32)))) }
+	return func(state *lua.LState) int {
+		return returnNumber(state, int32(shift(word(state, 1), int(word(state, 2)%32))))
+	}
 }
 
-func bitToHex(L *lua.LState) int {
+func bitToHex(state *lua.LState) int {
 	const all = 8
 	format, digits := "%08x", all
-	if L.GetTop() > 1 {
-		digits = int(int32(word(L, 2)))
+	if state.GetTop() > 1 {
+		digits = int(int32(word(state, 2)))
 	}
 	if digits < 0 {
 		format, digits = "%08X", -digits
 	}
-	return returnString(L, fmt.Sprintf(format, word(L, 1))[all-min(digits, all):])
+	return returnString(state, fmt.Sprintf(format, word(state, 1))[all-min(digits, all):])
 }

@@ -30,7 +30,7 @@ type json struct {
 
 func openJSON(vm *sandbox.VM) {
 	fillJSONModule(vm.Install("cjson", nil), vm, &lua.LUserData{Metatable: vm.NewLibrary(sandbox.Functions{
-		"__tostring": func(L *lua.LState) int { return returnString(L, "userdata: (nil)") },
+		"__tostring": func(state *lua.LState) int { return returnString(state, "userdata: (nil)") },
 	})})
 }
 
@@ -43,7 +43,7 @@ func fillJSONModule(module *lua.LTable, vm *sandbox.VM, null *lua.LUserData) *lu
 	}
 	for name, function := range (sandbox.Functions{
 		"encode": j.encode, "decode": j.decode,
-		"new": func(L *lua.LState) int { return sandbox.Return(L, fillJSONModule(L.NewTable(), vm, null)) },
+		"new": func(state *lua.LState) int { return sandbox.Return(state, fillJSONModule(state.NewTable(), vm, null)) },
 
 		"encode_sparse_array":     settings(choice(&j.convertSparse, on), ranged(&j.sparseRatio, 0, most), ranged(&j.sparseSafe, 0, most)),
 		"encode_max_depth":        settings(ranged(&j.encodeDepth, 1, most)),
@@ -62,39 +62,39 @@ func fillJSONModule(module *lua.LTable, vm *sandbox.VM, null *lua.LUserData) *lu
 }
 
 // setting takes the nth argument, unless that is nil, and returns the value in force.
-type setting func(L *lua.LState, n int) lua.LValue
+type setting func(state *lua.LState, n int) lua.LValue
 
 func settings(all ...setting) lua.LGFunction {
-	return func(L *lua.LState) int {
-		require(L, L.GetTop() <= len(all), len(all)+1, "found too many arguments")
-		L.SetTop(len(all))
+	return func(state *lua.LState) int {
+		require(state, state.GetTop() <= len(all), len(all)+1, "found too many arguments")
+		state.SetTop(len(all))
 		for i, apply := range all {
-			L.Push(apply(L, i+1))
+			state.Push(apply(state, i+1))
 		}
 		return len(all)
 	}
 }
 
 func ranged(target *int, low, high int) setting {
-	return func(L *lua.LState, n int) lua.LValue {
-		wanted := sandbox.OptInt(L, n, *target)
-		require(L, wanted >= low && wanted <= high, 1, fmt.Sprintf("expected integer between %d and %d", low, high))
+	return func(state *lua.LState, n int) lua.LValue {
+		wanted := sandbox.OptInt(state, n, *target)
+		require(state, wanted >= low && wanted <= high, 1, fmt.Sprintf("expected integer between %d and %d", low, high))
 		*target = wanted
 		return lua.LNumber(wanted)
 	}
 }
 
 func choice(target *int, highest int) setting {
-	return func(L *lua.LState, n int) lua.LValue {
-		switch given := L.Get(n); {
+	return func(state *lua.LState, n int) lua.LValue {
+		switch given := state.Get(n); {
 		case given == lua.LNil:
 		case given == lua.LFalse || given == lua.LString("off"):
 			*target = off
 		case given == lua.LTrue || given == lua.LString("on"):
 			*target = on
 		default:
-			name := sandbox.String(L, n)
-			require(L, name == "null" && highest == asNull, n, "invalid option '"+name+"'")
+			name := sandbox.String(state, n)
+			require(state, name == "null" && highest == asNull, n, "invalid option '"+name+"'")
 			*target = asNull
 		}
 		return [...]lua.LValue{off: lua.LFalse, on: lua.LTrue, asNull: lua.LString("null")}[*target]

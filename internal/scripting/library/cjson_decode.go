@@ -50,16 +50,16 @@ type jsonDecoder struct {
 	scalar lua.LValue
 }
 
-func (j *json) decode(L *lua.LState) int {
-	require(L, L.GetTop() == 1, 1, "expected 1 argument")
-	d := jsonDecoder{json: j, state: L, text: sandbox.String(L, 1)}
+func (j *json) decode(state *lua.LState) int {
+	require(state, state.GetTop() == 1, 1, "expected 1 argument")
+	d := jsonDecoder{json: j, state: state, text: sandbox.String(state, 1)}
 	if len(d.text) >= 2 && (d.text[0] == 0 || d.text[1] == 0) {
-		return sandbox.Raise(L, "JSON parser does not support UTF-16 or UTF-32")
+		return sandbox.Raise(state, "JSON parser does not support UTF-16 or UTF-32")
 	}
 	d.advance()
 	value := d.value(1)
 	d.expect(textEnd, "the end")
-	return sandbox.Return(L, value)
+	return sandbox.Return(state, value)
 }
 
 func (d *jsonDecoder) expect(wanted token, description string) {

@@ -21,10 +21,10 @@ type jsonEncoder struct {
 	buffer
 }
 
-func (j *json) encode(L *lua.LState) int {
-	require(L, L.GetTop() == 1, 1, "expected 1 argument")
-	e := jsonEncoder{j, buffer{state: L}}
-	e.value(L.Get(1), 1)
+func (j *json) encode(state *lua.LState) int {
+	require(state, state.GetTop() == 1, 1, "expected 1 argument")
+	e := jsonEncoder{j, buffer{state: state}}
+	e.value(state.Get(1), 1)
 	return e.result()
 }
 
@@ -110,9 +110,9 @@ func (e *jsonEncoder) arrayLength(table *lua.LTable) int {
 }
 
 // survey counts a table's entries, and returns its highest key if all are positive integers.
-func survey(L *lua.LState, table *lua.LTable) (count, highest int, indexed bool) {
+func survey(state *lua.LState, table *lua.LTable) (count, highest int, indexed bool) {
 	indexed = true
-	for key := range sandbox.Entries(L, table) {
+	for key := range sandbox.Entries(state, table) {
 		index, ok := sandbox.AsIndex(key)
 		count, highest, indexed = count+1, max(highest, index), indexed && ok
 	}

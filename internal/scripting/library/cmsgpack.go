@@ -32,10 +32,10 @@ const (
 func openMsgpack(vm *sandbox.VM) {
 	module := vm.Install("cmsgpack", sandbox.Functions{
 		"pack":       msgpackPack,
-		"unpack":     func(L *lua.LState) int { return msgpackUnpack(L, 0, 0) },
-		"unpack_one": func(L *lua.LState) int { return msgpackUnpack(L, 1, sandbox.OptInt(L, 2, 0)) },
-		"unpack_limit": func(L *lua.LState) int {
-			return msgpackUnpack(L, sandbox.Int(L, 2), sandbox.OptInt(L, 3, 0))
+		"unpack":     func(state *lua.LState) int { return msgpackUnpack(state, 0, 0) },
+		"unpack_one": func(state *lua.LState) int { return msgpackUnpack(state, 1, sandbox.OptInt(state, 2, 0)) },
+		"unpack_limit": func(state *lua.LState) int {
+			return msgpackUnpack(state, sandbox.Int(state, 2), sandbox.OptInt(state, 3, 0))
 		},
 	})
 	module.RawSetString("_NAME", lua.LString("cmsgpack"))
@@ -44,11 +44,11 @@ func openMsgpack(vm *sandbox.VM) {
 
 type packer struct{ buffer }
 
-func msgpackPack(L *lua.LState) int {
-	require(L, L.GetTop() > 0, 0, "MessagePack pack needs input.")
-	p := packer{buffer{state: L}}
-	for n := range L.GetTop() {
-		p.value(L.Get(n+1), 0)
+func msgpackPack(state *lua.LState) int {
+	require(state, state.GetTop() > 0, 0, "MessagePack pack needs input.")
+	p := packer{buffer{state: state}}
+	for n := range state.GetTop() {
+		p.value(state.Get(n+1), 0)
 	}
 	return p.result()
 }
@@ -139,28 +139,28 @@ type unpacker struct {
 
 // msgpackUnpack returns up to limit values from offset on, after the offset of
 // the next. If both are zero, it returns all the values and no offset.
-func msgpackUnpack(L *lua.LState, limit, offset int) int {
-	data, all := sandbox.String(L, 1), limit == 0 && offset == 0
+func msgpackUnpack(state *lua.LState, limit, offset int) int {
+	data, all := sandbox.String(state, 1), limit == 0 && offset == 0
 	if offset < 0 || limit < 0 {
-		return sandbox.Raise(L, "Invalid request to unpack with offset of %d and limit of %d.", offset, len(data))
+		return sandbox.Raise(state, "Invalid request to unpack with offset of %d and limit of %d.", offset, len(data))
 	}
 	if offset > len(data) {
-		return sandbox.Raise(L, "Start offset %d greater than input length %d.", offset, len(data))
+		return sandbox.Raise(state, "Start offset %d greater than input length %d.", offset, len(data))
 	}
-	u := unpacker{L, data[offset:]}
-	for L.SetTop(0); u.rest != "" && (all || L.GetTop() < limit); {
-		if L.GetTop() >= sandbox.MaxResults {
-			return sandbox.Raise(L, "stack overflow (too many return values at once; use unpack_one or unpack_limit instead.)")
+	u := unpacker{state, data[offset:]}
+	for state.SetTop(0); u.rest != "" && (all || state.GetTop() < limit); {
+		if state.GetTop() >= sandbox.MaxResults {
+			return sandbox.Raise(state, "stack overflow (too many return values at once; use unpack_one or unpack_limit instead.)")
 		}
-		L.Push(u.value(0))
+		state.Push(u.value(0))
 	}
 	if !all {
 		if offset = len(data) - len(u.rest); u.rest == "" {
 			offset = -1
 		}
-		L.Insert(lua.LNumber(offset), 1)
+		state.Insert(lua.LNumber(offset), 1)
 	}
-	return L.GetTop()
+	return state.GetTop()
 }
 
 func (u *unpacker) need(size uint64) {

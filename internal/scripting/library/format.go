@@ -19,8 +19,8 @@ type directive struct {
 	verb      byte
 }
 
-func stringFormat(L *lua.LState) int {
-	format, out := sandbox.String(L, 1), buffer{state: L}
+func stringFormat(state *lua.LState) int {
+	format, out := sandbox.String(state, 1), buffer{state: state}
 	for n := 2; ; {
 		literal, rest, found := strings.Cut(format, "%")
 		if out.add(literal); !found {
@@ -31,18 +31,18 @@ func stringFormat(L *lua.LState) int {
 			format = after
 			continue
 		}
-		require(L, n <= L.GetTop(), n, "no value")
+		require(state, n <= state.GetTop(), n, "no value")
 		var d directive
-		if d, format = cutDirective(L, rest); d.verb == 'q' {
-			addQuoted(&out, sandbox.String(L, n))
+		if d, format = cutDirective(state, rest); d.verb == 'q' {
+			addQuoted(&out, sandbox.String(state, n))
 		} else {
-			out.add(d.apply(L, n))
+			out.add(d.apply(state, n))
 		}
 		n++
 	}
 }
 
-func cutDirective(L *lua.LState, text string) (d directive, rest string) {
+func cutDirective(state *lua.LState, text string) (d directive, rest string) {
 	const decimal = "0123456789"
 	take := func(allowed string) (taken string) {
 		size := len(text) - len(strings.TrimLeft(text, allowed))
@@ -50,7 +50,7 @@ func cutDirective(L *lua.LState, text string) (d directive, rest string) {
 		return taken
 	}
 	if d.flags = take("-+ #0"); len(d.flags) > 5 {
-		sandbox.Raise(L, "invalid format (repeated flags)")
+		sandbox.Raise(state, "invalid format (repeated flags)")
 	}
 	d.width = take(decimal)
 	if byteAt(text, 0) == '.' {
@@ -58,7 +58,7 @@ func cutDirective(L *lua.LState, text string) (d directive, rest string) {
 		d.precision = "." + take(decimal)
 	}
 	if len(d.width) > 2 || len(d.precision) > 3 {
-		sandbox.Raise(L, "invalid format (width or precision too long)")
+		sandbox.Raise(state, "invalid format (width or precision too long)")
 	}
 	d.verb = byteAt(text, 0)
 	return d, text[min(1, len(text)):]
@@ -69,27 +69,27 @@ func (d directive) inGo(verb byte) string {
 	return "%" + d.flags + d.width + d.precision + string(rune(verb))
 }
 
-func (d directive) apply(L *lua.LState, n int) string {
+func (d directive) apply(state *lua.LState, n int) string {
 	switch d.verb {
 	case 'c':
-		return d.pad(string([]byte{byte(sandbox.Int(L, n))}))
+		return d.pad(string([]byte{byte(sandbox.Int(state, n))}))
 	case 'd', 'i':
-		return fmt.Sprintf(d.inGo('d'), sandbox.Truncate(sandbox.Number(L, n)))
+		return fmt.Sprintf(d.inGo('d'), sandbox.Truncate(sandbox.Number(state, n)))
 	case 'u':
-		return fmt.Sprintf(d.inGo('d'), unsigned(sandbox.Number(L, n)))
+		return fmt.Sprintf(d.inGo('d'), unsigned(sandbox.Number(state, n)))
 	case 'o', 'x', 'X':
-		return fmt.Sprintf(d.inGo(d.verb), unsigned(sandbox.Number(L, n)))
+		return fmt.Sprintf(d.inGo(d.verb), unsigned(sandbox.Number(state, n)))
 	case 'e', 'E', 'f', 'g', 'G':
-		return d.float(sandbox.Number(L, n))
+		return d.float(sandbox.Number(state, n))
 	case 's':
-		text := sandbox.String(L, n)
+		text := sandbox.String(state, n)
 		if d.precision != "" {
 			most, _ := strconv.Atoi(d.precision[1:]) // no digits mean zero
 			text = text[:min(most, len(text))]
 		}
 		return d.pad(text)
 	}
-	sandbox.Raise(L, "invalid option '%%%s' to 'format'", strings.Trim(string([]byte{d.verb}), "\x00"))
+	sandbox.Raise(state, "invalid option '%%%s' to 'format'", strings.Trim(string([]byte{d.verb}), "\x00"))
 	return ""
 }
 

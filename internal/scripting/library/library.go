@@ -39,15 +39,17 @@ func (b *buffer) result() int {
 	return returnString(b.state, string(b.bytes))
 }
 
-func returnString(L *lua.LState, text string) int { return sandbox.Return(L, lua.LString(text)) }
+func returnString(state *lua.LState, text string) int {
+	return sandbox.Return(state, lua.LString(text))
+}
 
-func returnNumber[N int | int32 | float64](L *lua.LState, n N) int {
-	return sandbox.Return(L, lua.LNumber(n))
+func returnNumber[N int | int32 | float64](state *lua.LState, n N) int {
+	return sandbox.Return(state, lua.LNumber(n))
 }
 
 // require raises a complaint about an argument unless it is fine.
-func require(L *lua.LState, fine bool, n int, complaint string) {
+func require(state *lua.LState, fine bool, n int, complaint string) {
 	if !fine {
-		sandbox.BadArgument(L, n, complaint)
+		sandbox.BadArgument(state, n, complaint)
 	}
 }

@@ -25,13 +25,15 @@ func openMath(vm *sandbox.VM) {
 		"deg": func(x float64) float64 { return x / radiansPerDegree },
 		"rad": func(x float64) float64 { return x * radiansPerDegree },
 	} {
-		functions[name] = func(L *lua.LState) int { return returnNumber(L, f(sandbox.Number(L, 1))) }
+		functions[name] = func(state *lua.LState) int { return returnNumber(state, f(sandbox.Number(state, 1))) }
 	}
 	for name, f := range map[string]func(x, y float64) float64{
 		"atan2": math.Atan2, "fmod": math.Mod, "mod": math.Mod, "pow": math.Pow,
 		"ldexp": func(x, exponent float64) float64 { return math.Ldexp(x, int(int32(sandbox.Truncate(exponent)))) },
 	} {
-		functions[name] = func(L *lua.LState) int { return returnNumber(L, f(sandbox.Number(L, 1), sandbox.Number(L, 2))) }
+		functions[name] = func(state *lua.LState) int {
+			return returnNumber(state, f(sandbox.Number(state, 1), sandbox.Number(state, 2)))
+		}
 	}
 	library := vm.Install("math", functions)
 	library.RawSetString("pi", lua.LNumber(math.Pi))
@@ -48,28 +50,28 @@ func log10(x float64) float64 {
 }
 
 func extreme(beats func(f, best float64) bool) lua.LGFunction {
-	return func(L *lua.LState) int {
-		best := sandbox.Number(L, 1)
-		for n := 2; n <= L.GetTop(); n++ {
-			if f := sandbox.Number(L, n); beats(f, best) {
+	return func(state *lua.LState) int {
+		best := sandbox.Number(state, 1)
+		for n := 2; n <= state.GetTop(); n++ {
+			if f := sandbox.Number(state, n); beats(f, best) {
 				best = f
 			}
 		}
-		return returnNumber(L, best)
+		return returnNumber(state, best)
 	}
 }
 
-func mathFrexp(L *lua.LState) int {
-	fraction, exponent := math.Frexp(sandbox.Number(L, 1))
-	return returnNumber(L, fraction) + returnNumber(L, exponent)
+func mathFrexp(state *lua.LState) int {
+	fraction, exponent := math.Frexp(sandbox.Number(state, 1))
+	return returnNumber(state, fraction) + returnNumber(state, exponent)
 }
 
-func mathModf(L *lua.LState) int {
-	whole, fraction := math.Modf(sandbox.Number(L, 1))
+func mathModf(state *lua.LState) int {
+	whole, fraction := math.Modf(sandbox.Number(state, 1))
 	if math.IsInf(whole, 0) {
 		fraction = 0
 	}
-	return returnNumber(L, whole) + returnNumber(L, fraction)
+	return returnNumber(state, whole) + returnNumber(state, fraction)
 }
 
 // rand48 is POSIX's generator, so that a seed gives the same numbers as in Redis.
@@ -82,23 +84,23 @@ func (r *rand48) fraction() float64 {
 	return float64(r.state>>17%math.MaxInt32) / math.MaxInt32
 }
 
-func (r *rand48) randomSeed(L *lua.LState) int {
-	r.seed(uint32(sandbox.Int(L, 1)))
+func (r *rand48) randomSeed(state *lua.LState) int {
+	r.seed(uint32(sandbox.Int(state, 1)))
 	return 0
 }
 
-func (r *rand48) random(L *lua.LState) int {
+func (r *rand48) random(state *lua.LState) int {
 	fraction, low := r.fraction(), 1
-	switch L.GetTop() {
+	switch state.GetTop() {
 	case 0:
-		return returnNumber(L, fraction)
+		return returnNumber(state, fraction)
 	case 1:
 	case 2:
-		low = sandbox.Int(L, 1)
+		low = sandbox.Int(state, 1)
 	default:
-		return sandbox.Raise(L, "wrong number of arguments")
+		return sandbox.Raise(state, "wrong number of arguments")
 	}
-	high := sandbox.Int(L, L.GetTop())
-	require(L, low <= high, L.GetTop(), "interval is empty")
-	return returnNumber(L, math.Floor(fraction*float64(high-low+1))+float64(low))
+	high := sandbox.Int(state, state.GetTop())
+	require(state, low <= high, state.GetTop(), "interval is empty")
+	return returnNumber(state, math.Floor(fraction*float64(high-low+1))+float64(low))
 }

@@ -33,8 +33,8 @@ type matcher struct {
 type span struct{ from, to int }
 
 // newMatcher takes the subject and the pattern from the first two arguments.
-func newMatcher(L *lua.LState) *matcher {
-	return &matcher{state: L, subject: sandbox.String(L, 1), pattern: sandbox.String(L, 2)}
+func newMatcher(state *lua.LState) *matcher {
+	return &matcher{state: state, subject: sandbox.String(state, 1), pattern: sandbox.String(state, 2)}
 }
 
 // withAnchor gives a leading ^ its meaning, which it has everywhere but in gmatch.
@@ -241,7 +241,8 @@ func (m *matcher) accepts(class string, at int) bool {
 
 func inSet(set string, c byte) bool {
 	members, negated := strings.CutPrefix(set[1:len(set)-1], "^")
-	for found := false; members != ""; {
+	for members != "" {
+		var found bool
 		switch {
 		case members[0] == '%' && len(members) > 1:
 			found, members = inNamedClass(members[1], c), members[2:]

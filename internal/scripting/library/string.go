@@ -34,45 +34,45 @@ func substring(text string, first, last int) string {
 	return text[first-1 : last]
 }
 
-func stringLen(L *lua.LState) int { return returnNumber(L, len(sandbox.String(L, 1))) }
+func stringLen(state *lua.LState) int { return returnNumber(state, len(sandbox.String(state, 1))) }
 
-func stringSub(L *lua.LState) int {
-	return returnString(L, substring(sandbox.String(L, 1), sandbox.Int(L, 2), sandbox.OptInt(L, 3, -1)))
+func stringSub(state *lua.LState) int {
+	return returnString(state, substring(sandbox.String(state, 1), sandbox.Int(state, 2), sandbox.OptInt(state, 3, -1)))
 }
 
-func stringByte(L *lua.LState) int {
-	text, first := sandbox.String(L, 1), sandbox.OptInt(L, 2, 1)
-	text = substring(text, first, sandbox.OptInt(L, 3, first))
-	if len(text)+L.GetTop() > sandbox.MaxResults {
-		return sandbox.Raise(L, "stack overflow (string slice too long)")
+func stringByte(state *lua.LState) int {
+	text, first := sandbox.String(state, 1), sandbox.OptInt(state, 2, 1)
+	text = substring(text, first, sandbox.OptInt(state, 3, first))
+	if len(text)+state.GetTop() > sandbox.MaxResults {
+		return sandbox.Raise(state, "stack overflow (string slice too long)")
 	}
-	sandbox.Spend(L, len(text))
+	sandbox.Spend(state, len(text))
 	for i := range len(text) {
-		L.Push(lua.LNumber(text[i]))
+		state.Push(lua.LNumber(text[i]))
 	}
 	return len(text)
 }
 
-func stringChar(L *lua.LState) int {
-	text := make([]byte, L.GetTop())
+func stringChar(state *lua.LState) int {
+	text := make([]byte, state.GetTop())
 	for i := range text {
-		code := sandbox.Int(L, i+1)
-		require(L, code >= 0 && code <= 0xff, i+1, "invalid value")
+		code := sandbox.Int(state, i+1)
+		require(state, code >= 0 && code <= 0xff, i+1, "invalid value")
 		text[i] = byte(code)
 	}
-	return returnString(L, string(text))
+	return returnString(state, string(text))
 }
 
-func stringRep(L *lua.LState) int {
-	text, count := sandbox.String(L, 1), max(sandbox.Int(L, 2), 0)
-	sandbox.Reserve(L, len(text)*min(count, 1<<32))
-	return returnString(L, strings.Repeat(text, count))
+func stringRep(state *lua.LState) int {
+	text, count := sandbox.String(state, 1), max(sandbox.Int(state, 2), 0)
+	sandbox.Reserve(state, len(text)*min(count, 1<<32))
+	return returnString(state, strings.Repeat(text, count))
 }
 
 func transform(change func([]byte)) lua.LGFunction {
-	return func(L *lua.LState) int {
-		out := buffer{state: L}
-		out.add(sandbox.String(L, 1))
+	return func(state *lua.LState) int {
+		out := buffer{state: state}
+		out.add(sandbox.String(state, 1))
 		change(out.bytes)
 		return out.result()
 	}
@@ -89,40 +89,40 @@ func shiftLetters(from, to byte) func([]byte) {
 	}
 }
 
-func stringFind(L *lua.LState) int {
-	m, start := newMatcher(L), searchStart(L)
-	if lua.LVAsBool(L.Get(4)) || !strings.ContainsAny(m.pattern, "^$*+?.([%-") {
+func stringFind(state *lua.LState) int {
+	m, start := newMatcher(state), searchStart(state)
+	if lua.LVAsBool(state.Get(4)) || !strings.ContainsAny(m.pattern, "^$*+?.([%-") {
 		offset := strings.Index(m.subject[start:], m.pattern)
 		if offset < 0 {
-			sandbox.SpendBytes(L, len(m.subject)-start)
-			return sandbox.Return(L, lua.LNil)
+			sandbox.SpendBytes(state, len(m.subject)-start)
+			return sandbox.Return(state, lua.LNil)
 		}
-		sandbox.SpendBytes(L, offset)
-		return returnNumber(L, start+offset+1) + returnNumber(L, start+offset+len(m.pattern))
+		sandbox.SpendBytes(state, offset)
+		return returnNumber(state, start+offset+1) + returnNumber(state, start+offset+len(m.pattern))
 	}
 	if !m.withAnchor().search(start) {
-		return sandbox.Return(L, lua.LNil)
+		return sandbox.Return(state, lua.LNil)
 	}
-	return returnNumber(L, m.from+1) + returnNumber(L, m.to) + m.pushCaptures(len(m.captures))
+	return returnNumber(state, m.from+1) + returnNumber(state, m.to) + m.pushCaptures(len(m.captures))
 }
 
-func searchStart(L *lua.LState) int {
-	text := sandbox.String(L, 1)
-	return min(max(fromStart(sandbox.OptInt(L, 3, 1), text)-1, 0), len(text))
+func searchStart(state *lua.LState) int {
+	text := sandbox.String(state, 1)
+	return min(max(fromStart(sandbox.OptInt(state, 3, 1), text)-1, 0), len(text))
 }
 
-func stringMatch(L *lua.LState) int {
-	m := newMatcher(L).withAnchor()
-	if !m.search(searchStart(L)) {
-		return sandbox.Return(L, lua.LNil)
+func stringMatch(state *lua.LState) int {
+	m := newMatcher(state).withAnchor()
+	if !m.search(searchStart(state)) {
+		return sandbox.Return(state, lua.LNil)
 	}
 	return m.pushCaptures(max(len(m.captures), 1))
 }
 
-func stringGmatch(L *lua.LState) int {
-	m, start := newMatcher(L), 0
-	return sandbox.Return(L, L.NewFunction(func(L *lua.LState) int {
-		if m.state = L; !m.search(start) {
+func stringGmatch(state *lua.LState) int {
+	m, start := newMatcher(state), 0
+	return sandbox.Return(state, state.NewFunction(func(state *lua.LState) int {
+		if m.state = state; !m.search(start) {
 			return 0
 		}
 		start = max(m.to, m.from+1)
@@ -130,15 +130,15 @@ func stringGmatch(L *lua.LState) int {
 	}))
 }
 
-func stringGsub(L *lua.LState) int {
-	m, replacement := newMatcher(L).withAnchor(), L.Get(3)
-	limit := sandbox.OptInt(L, 4, len(m.subject)+1)
+func stringGsub(state *lua.LState) int {
+	m, replacement := newMatcher(state).withAnchor(), state.Get(3)
+	limit := sandbox.OptInt(state, 4, len(m.subject)+1)
 	if template, ok := sandbox.ToString(replacement); ok {
 		replacement = lua.LString(template)
 	} else {
-		require(L, replacement.Type() == lua.LTTable || replacement.Type() == lua.LTFunction, 3, "string/function/table expected")
+		require(state, replacement.Type() == lua.LTTable || replacement.Type() == lua.LTFunction, 3, "string/function/table expected")
 	}
-	out, copied, count := buffer{state: L}, 0, 0
+	out, copied, count := buffer{state: state}, 0, 0
 	for start := 0; count < limit && m.search(start); start = max(m.to, m.from+1) {
 		out.add(m.subject[copied:m.from])
 		m.replace(&out, replacement)
@@ -147,30 +147,30 @@ func stringGsub(L *lua.LState) int {
 		}
 	}
 	out.add(m.subject[copied:])
-	return out.result() + returnNumber(L, count)
+	return out.result() + returnNumber(state, count)
 }
 
 // replace adds what stands in for the present match.
 func (m *matcher) replace(out *buffer, replacement lua.LValue) {
-	L := m.state
+	state := m.state
 	var value lua.LValue
 	switch replacement := replacement.(type) {
 	case lua.LString:
 		m.expand(out, string(replacement))
 		return
 	case *lua.LTable:
-		value = sandbox.Index(L, replacement, m.capture(0))
+		value = sandbox.Index(state, replacement, m.capture(0))
 	default:
-		L.Push(replacement)
-		L.Call(m.pushCaptures(max(len(m.captures), 1)), 1)
-		value = L.Get(-1)
-		L.Pop(1)
+		state.Push(replacement)
+		state.Call(m.pushCaptures(max(len(m.captures), 1)), 1)
+		value = state.Get(-1)
+		state.Pop(1)
 	}
 	text, isText := sandbox.ToString(value)
 	if lua.LVIsFalse(value) {
 		text = m.subject[m.from:m.to]
 	} else if !isText {
-		sandbox.Raise(L, "invalid replacement value (a %s)", value.Type())
+		sandbox.Raise(state, "invalid replacement value (a %s)", value.Type())
 	}
 	out.add(text)
 }

@@ -31,8 +31,8 @@ type layout struct {
 	size int
 }
 
-func newLayout(L *lua.LState) *layout {
-	return &layout{state: L, format: sandbox.String(L, 1), align: 1}
+func newLayout(state *lua.LState) *layout {
+	return &layout{state: state, format: sandbox.String(state, 1), align: 1}
 }
 
 // next moves to the next field, and obeys the options before it.
@@ -140,9 +140,9 @@ func (l *layout) unpackNumber(field string) lua.LNumber {
 	return lua.LNumber(word)
 }
 
-func structPack(L *lua.LState) int {
-	l, out := newLayout(L), buffer{state: L}
-	L.Push(lua.LNil) // a missing argument is reported as nil
+func structPack(state *lua.LState) int {
+	l, out := newLayout(state), buffer{state: state}
+	state.Push(lua.LNil) // a missing argument is reported as nil
 	for n := 2; l.next(); n++ {
 		out.add(strings.Repeat("\x00", l.padding(len(out.bytes))))
 		switch l.kind {
@@ -150,66 +150,66 @@ func structPack(L *lua.LState) int {
 			out.addBytes(0)
 			n--
 		case 's':
-			out.add(sandbox.String(L, n))
+			out.add(sandbox.String(state, n))
 			out.addBytes(0)
 		case 'c':
-			text := sandbox.String(L, n)
-			if require(L, len(text) >= l.size, n+1, "string too short"); l.size > 0 {
+			text := sandbox.String(state, n)
+			if require(state, len(text) >= l.size, n+1, "string too short"); l.size > 0 {
 				text = text[:l.size]
 			}
 			out.add(text)
 		default:
-			l.packNumber(&out, sandbox.Number(L, n))
+			l.packNumber(&out, sandbox.Number(state, n))
 		}
 	}
 	return out.result()
 }
 
-func structUnpack(L *lua.LState) int {
-	l, data, at := newLayout(L), sandbox.String(L, 2), sandbox.OptInt(L, 3, 1)-1
-	require(L, at >= 0, 3, "offset must be 1 or greater")
-	for L.SetTop(0); l.next(); at += l.size {
+func structUnpack(state *lua.LState) int {
+	l, data, at := newLayout(state), sandbox.String(state, 2), sandbox.OptInt(state, 3, 1)-1
+	require(state, at >= 0, 3, "offset must be 1 or greater")
+	for state.SetTop(0); l.next(); at += l.size {
 		at += l.padding(at)
 		if l.kind == 'c' && l.size == 0 {
-			l.size = popSize(L)
+			l.size = popSize(state)
 		}
-		require(L, l.size >= 0 && at+l.size <= len(data), 2, "data string too short")
-		if L.GetTop() >= sandbox.MaxResults {
-			return sandbox.Raise(L, "stack overflow (too many results)")
+		require(state, l.size >= 0 && at+l.size <= len(data), 2, "data string too short")
+		if state.GetTop() >= sandbox.MaxResults {
+			return sandbox.Raise(state, "stack overflow (too many results)")
 		}
 		switch l.kind {
 		case 'x':
 		case 'c':
-			returnString(L, data[at:at+l.size])
+			returnString(state, data[at:at+l.size])
 		case 's':
 			text, _, ended := strings.Cut(data[at:], "\x00")
 			if !ended {
-				return sandbox.Raise(L, "unfinished string in data")
+				return sandbox.Raise(state, "unfinished string in data")
 			}
 			l.size = len(text) + 1
-			returnString(L, text)
+			returnString(state, text)
 		default:
-			L.Push(l.unpackNumber(data[at:]))
+			state.Push(l.unpackNumber(data[at:]))
 		}
 	}
-	returnNumber(L, at+1)
-	return L.GetTop()
+	returnNumber(state, at+1)
+	return state.GetTop()
 }
 
 // popSize takes the last result as the size of a c0 field.
-func popSize(L *lua.LState) int {
-	if _, ok := sandbox.ToNumber(L.Get(-1)); !ok {
-		sandbox.Raise(L, "format 'c0' needs a previous size")
+func popSize(state *lua.LState) int {
+	if _, ok := sandbox.ToNumber(state.Get(-1)); !ok {
+		sandbox.Raise(state, "format 'c0' needs a previous size")
 	}
-	defer L.Pop(1)
-	return sandbox.Int(L, -1)
+	defer state.Pop(1)
+	return sandbox.Int(state, -1)
 }
 
-func structSize(L *lua.LState) int {
+func structSize(state *lua.LState) int {
 	total := 0
-	for l := newLayout(L); l.next(); total += l.padding(total) + l.size {
-		require(L, l.kind != 's', 1, "option 's' has no fixed size")
-		require(L, l.kind != 'c' || l.size > 0, 1, "option 'c0' has no fixed size")
+	for l := newLayout(state); l.next(); total += l.padding(total) + l.size {
+		require(state, l.kind != 's', 1, "option 's' has no fixed size")
+		require(state, l.kind != 'c' || l.size > 0, 1, "option 'c0' has no fixed size")
 	}
-	return returnNumber(L, total)
+	return returnNumber(state, total)
 }

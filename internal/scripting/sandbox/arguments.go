@@ -9,93 +9,93 @@ const MaxResults = 8000
 // gopher-lua's, they convert between strings and numbers as Lua does.
 
 // Any returns an argument that must be present, though it may be nil.
-func Any(L *lua.LState, n int) lua.LValue {
-	if n > L.GetTop() {
-		BadArgument(L, n, "value expected")
+func Any(state *lua.LState, n int) lua.LValue {
+	if n > state.GetTop() {
+		BadArgument(state, n, "value expected")
 	}
-	return L.Get(n)
+	return state.Get(n)
 }
 
 // String returns a string argument.
-func String(L *lua.LState, n int) string {
-	text, ok := ToString(L.Get(n))
+func String(state *lua.LState, n int) string {
+	text, ok := ToString(state.Get(n))
 	if !ok {
-		WrongType(L, n, "string")
+		WrongType(state, n, "string")
 	}
 	return text
 }
 
 // OptString is String with a default.
-func OptString(L *lua.LState, n int, otherwise string) string {
-	if L.Get(n) == lua.LNil {
+func OptString(state *lua.LState, n int, otherwise string) string {
+	if state.Get(n) == lua.LNil {
 		return otherwise
 	}
-	return String(L, n)
+	return String(state, n)
 }
 
 // Number returns a numeric argument.
-func Number(L *lua.LState, n int) float64 {
-	f, ok := ToNumber(L.Get(n))
+func Number(state *lua.LState, n int) float64 {
+	f, ok := ToNumber(state.Get(n))
 	if !ok {
-		WrongType(L, n, "number")
+		WrongType(state, n, "number")
 	}
 	return f
 }
 
 // Int returns a numeric argument, truncated, and clamped so that sums of a few cannot overflow.
-func Int(L *lua.LState, n int) int {
+func Int(state *lua.LState, n int) int {
 	const bound = 1 << 53
-	return int(max(Truncate(min(Number(L, n), bound)), -bound))
+	return int(max(Truncate(min(Number(state, n), bound)), -bound))
 }
 
 // OptInt is Int with a default.
-func OptInt(L *lua.LState, n, otherwise int) int {
-	if L.Get(n) == lua.LNil {
+func OptInt(state *lua.LState, n, otherwise int) int {
+	if state.Get(n) == lua.LNil {
 		return otherwise
 	}
-	return Int(L, n)
+	return Int(state, n)
 }
 
 // Table returns a table argument.
-func Table(L *lua.LState, n int) *lua.LTable {
-	table, ok := L.Get(n).(*lua.LTable)
+func Table(state *lua.LState, n int) *lua.LTable {
+	table, ok := state.Get(n).(*lua.LTable)
 	if !ok {
-		WrongType(L, n, "table")
+		WrongType(state, n, "table")
 	}
 	return table
 }
 
 // WritableTable returns a table argument that the function is going to change.
-func WritableTable(L *lua.LState, n int) *lua.LTable {
-	table := Table(L, n)
-	if of(L).isReadOnly(table) {
-		Throw(L, lua.LString(readOnlyTable))
+func WritableTable(state *lua.LState, n int) *lua.LTable {
+	table := Table(state, n)
+	if of(state).isReadOnly(table) {
+		Throw(state, lua.LString(readOnlyTable))
 	}
 	return table
 }
 
 // Callback returns a function argument.
-func Callback(L *lua.LState, n int) *lua.LFunction {
-	function, ok := L.Get(n).(*lua.LFunction)
+func Callback(state *lua.LState, n int) *lua.LFunction {
+	function, ok := state.Get(n).(*lua.LFunction)
 	if !ok {
-		WrongType(L, n, "function")
+		WrongType(state, n, "function")
 	}
 	return function
 }
 
 // Return pushes a function's results, and returns their number.
-func Return(L *lua.LState, values ...lua.LValue) int {
+func Return(state *lua.LState, values ...lua.LValue) int {
 	for _, value := range values {
-		L.Push(value)
+		state.Push(value)
 	}
 	return len(values)
 }
 
 // Call calls a function, and returns its first result.
-func Call(L *lua.LState, function lua.LValue, args ...lua.LValue) lua.LValue {
-	L.Push(function)
-	L.Call(Return(L, args...), 1)
-	result := L.Get(-1)
-	L.Pop(1)
+func Call(state *lua.LState, function lua.LValue, args ...lua.LValue) lua.LValue {
+	state.Push(function)
+	state.Call(Return(state, args...), 1)
+	result := state.Get(-1)
+	state.Pop(1)
 	return result
 }

@@ -20,154 +20,154 @@ func (vm *VM) openBase() {
 	})
 	nextKey, nextItem := vm.Globals.RawGetString("next"), vm.Function(nextItem)
 	vm.root.SetFuncs(vm.Globals, Functions{
-		"pairs":  func(L *lua.LState) int { return Return(L, nextKey, Table(L, 1), lua.LNil) },
-		"ipairs": func(L *lua.LState) int { return Return(L, nextItem, Table(L, 1), lua.LNumber(0)) },
+		"pairs":  func(state *lua.LState) int { return Return(state, nextKey, Table(state, 1), lua.LNil) },
+		"ipairs": func(state *lua.LState) int { return Return(state, nextItem, Table(state, 1), lua.LNumber(0)) },
 	})
 	vm.Globals.RawSetString("_G", vm.Globals)
 	vm.Globals.RawSetString("_VERSION", lua.LString(lua.LuaVersion))
 }
 
-func assert(L *lua.LState) int {
-	if lua.LVIsFalse(Any(L, 1)) {
-		return Raise(L, "%s", OptString(L, 2, "assertion failed!"))
+func assert(state *lua.LState) int {
+	if lua.LVIsFalse(Any(state, 1)) {
+		return Raise(state, "%s", OptString(state, 2, "assertion failed!"))
 	}
-	return L.GetTop()
+	return state.GetTop()
 }
 
-func raiseError(L *lua.LState) int {
-	level := OptInt(L, 2, 1)
-	if message, ok := ToString(L.Get(1)); ok && level > 0 {
-		CheckLength(L, len(message))
-		return Throw(L, lua.LString(locate(L, level).prefix()+message))
+func raiseError(state *lua.LState) int {
+	level := OptInt(state, 2, 1)
+	if message, ok := ToString(state.Get(1)); ok && level > 0 {
+		CheckLength(state, len(message))
+		return Throw(state, lua.LString(locate(state, level).prefix()+message))
 	}
-	return Throw(L, L.Get(1))
+	return Throw(state, state.Get(1))
 }
 
-// try calls the function at the bottom of L's stack with the values above it.
+// try calls the function at the bottom of the stack with the values above it.
 // It pushes true and the results, or else returns what was raised.
-func (vm *VM) try(L *lua.LState) (raised lua.LValue) {
-	vm.nest(L)
+func (vm *VM) try(state *lua.LState) (raised lua.LValue) {
+	vm.nest(state)
 	thread := vm.threadAt(vm.nesting - 1)
 	thread.SetTop(0)
 	raised = vm.protect(thread, func(thread *lua.LState) {
-		L.XMoveTo(thread, L.GetTop())
+		state.XMoveTo(thread, state.GetTop())
 		thread.Call(thread.GetTop()-1, lua.MultRet)
 	})
 	vm.nesting--
-	vm.raiseIfStopped(L)
-	if L.SetTop(0); raised == nil {
-		L.Push(lua.LTrue)
-		thread.XMoveTo(L, thread.GetTop())
+	vm.raiseIfStopped(state)
+	if state.SetTop(0); raised == nil {
+		state.Push(lua.LTrue)
+		thread.XMoveTo(state, thread.GetTop())
 	}
 	return raised
 }
 
 // pcall gives the message of an error reply in place of its table, as Redis's does.
-func (vm *VM) pcall(L *lua.LState) int {
-	Any(L, 1)
-	raised := vm.try(L)
+func (vm *VM) pcall(state *lua.LState) int {
+	Any(state, 1)
+	raised := vm.try(state)
 	if raised == nil {
-		return L.GetTop()
+		return state.GetTop()
 	}
 	if table, ok := raised.(*lua.LTable); ok && lua.LVCanConvToString(table.RawGetString("err")) {
 		raised = table.RawGetString("err")
 	}
-	return Return(L, lua.LFalse, raised)
+	return Return(state, lua.LFalse, raised)
 }
 
-func (vm *VM) xpcall(L *lua.LState) int {
-	handler := Any(L, 2)
-	L.SetTop(1)
-	raised := vm.try(L)
+func (vm *VM) xpcall(state *lua.LState) int {
+	handler := Any(state, 2)
+	state.SetTop(1)
+	raised := vm.try(state)
 	if raised == nil {
-		return L.GetTop()
+		return state.GetTop()
 	}
-	Return(L, handler, raised)
-	if vm.try(L) != nil {
-		return Return(L, lua.LFalse, lua.LString("error in error handling"))
+	Return(state, handler, raised)
+	if vm.try(state) != nil {
+		return Return(state, lua.LFalse, lua.LString("error in error handling"))
 	}
-	return Return(L, lua.LFalse, L.Get(2))
+	return Return(state, lua.LFalse, state.Get(2))
 }
 
-func getMetatable(L *lua.LState) int { return Return(L, L.GetMetatable(Any(L, 1))) }
+func getMetatable(state *lua.LState) int { return Return(state, state.GetMetatable(Any(state, 1))) }
 
-func setMetatable(L *lua.LState) int {
-	table, metatable := WritableTable(L, 1), L.Get(2)
-	if L.GetTop() < 2 || (metatable != lua.LNil && metatable.Type() != lua.LTTable) {
-		return BadArgument(L, 2, "nil or table expected")
+func setMetatable(state *lua.LState) int {
+	table, metatable := WritableTable(state, 1), state.Get(2)
+	if state.GetTop() < 2 || (metatable != lua.LNil && metatable.Type() != lua.LTTable) {
+		return BadArgument(state, 2, "nil or table expected")
 	}
-	if L.GetMetaField(table, "__metatable") != lua.LNil {
-		return Raise(L, "cannot change a protected metatable")
+	if state.GetMetaField(table, "__metatable") != lua.LNil {
+		return Raise(state, "cannot change a protected metatable")
 	}
 	table.Metatable = metatable
-	return Return(L, table)
+	return Return(state, table)
 }
 
-func rawEqual(L *lua.LState) int { return Return(L, lua.LBool(Any(L, 1) == Any(L, 2))) }
+func rawEqual(state *lua.LState) int { return Return(state, lua.LBool(Any(state, 1) == Any(state, 2))) }
 
-func rawGet(L *lua.LState) int { return Return(L, Get(Table(L, 1), Any(L, 2))) }
+func rawGet(state *lua.LState) int { return Return(state, Get(Table(state, 1), Any(state, 2))) }
 
-func rawSet(L *lua.LState) int {
-	Set(L, WritableTable(L, 1), Any(L, 2), Any(L, 3))
-	return Return(L, L.Get(1))
+func rawSet(state *lua.LState) int {
+	Set(state, WritableTable(state, 1), Any(state, 2), Any(state, 3))
+	return Return(state, state.Get(1))
 }
 
-func next(L *lua.LState) int {
-	key, value := Next(Table(L, 1), L.Get(2))
+func next(state *lua.LState) int {
+	key, value := Next(Table(state, 1), state.Get(2))
 	if key == lua.LNil {
-		return Return(L, key)
+		return Return(state, key)
 	}
-	return Return(L, key, value)
+	return Return(state, key, value)
 }
 
-func nextItem(L *lua.LState) int {
-	index := Int(L, 2) + 1
-	if value := GetInt(Table(L, 1), index); value != lua.LNil {
-		return Return(L, lua.LNumber(index), value)
+func nextItem(state *lua.LState) int {
+	index := Int(state, 2) + 1
+	if value := GetInt(Table(state, 1), index); value != lua.LNil {
+		return Return(state, lua.LNumber(index), value)
 	}
 	return 0
 }
 
-func selectArguments(L *lua.LState) int {
-	count := L.GetTop() - 1
-	if text, ok := L.Get(1).(lua.LString); ok && strings.HasPrefix(string(text), "#") {
-		return Return(L, lua.LNumber(count))
+func selectArguments(state *lua.LState) int {
+	count := state.GetTop() - 1
+	if text, ok := state.Get(1).(lua.LString); ok && strings.HasPrefix(string(text), "#") {
+		return Return(state, lua.LNumber(count))
 	}
-	first := Int(L, 1)
+	first := Int(state, 1)
 	if first < 0 {
 		first += count + 1
 	}
 	if first < 1 {
-		return BadArgument(L, 1, "index out of range")
+		return BadArgument(state, 1, "index out of range")
 	}
 	return max(count-first+1, 0)
 }
 
-func unpack(L *lua.LState) int {
-	table := Table(L, 1)
-	first, last := OptInt(L, 2, 1), OptInt(L, 3, table.Len())
+func unpack(state *lua.LState) int {
+	table := Table(state, 1)
+	first, last := OptInt(state, 2, 1), OptInt(state, 3, table.Len())
 	count := max(last-first+1, 0)
-	if count+L.GetTop() > MaxResults {
-		return Raise(L, "too many results to unpack")
+	if count+state.GetTop() > MaxResults {
+		return Raise(state, "too many results to unpack")
 	}
-	Spend(L, count)
+	Spend(state, count)
 	for index := first; index <= last; index++ {
-		L.Push(GetInt(table, index))
+		state.Push(GetInt(table, index))
 	}
 	return count
 }
 
-func toNumber(L *lua.LState) int {
-	base := OptInt(L, 2, 10)
+func toNumber(state *lua.LState) int {
+	base := OptInt(state, 2, 10)
 	if base == 10 {
-		if f, ok := ToNumber(Any(L, 1)); ok {
-			return Return(L, lua.LNumber(f))
+		if f, ok := ToNumber(Any(state, 1)); ok {
+			return Return(state, lua.LNumber(f))
 		}
-		return Return(L, lua.LNil)
+		return Return(state, lua.LNil)
 	}
-	digits := strings.ToLower(strings.Trim(String(L, 1), Spaces))
+	digits := strings.ToLower(strings.Trim(String(state, 1), Spaces))
 	if base < 2 || base > 36 {
-		return BadArgument(L, 2, "base out of range")
+		return BadArgument(state, 2, "base out of range")
 	}
 	digits, negative := strings.CutPrefix(strings.TrimPrefix(digits, "+"), "-")
 	if base == 16 {
@@ -176,20 +176,20 @@ func toNumber(L *lua.LState) int {
 	// As in C, a number that is too large becomes the largest, and a negative one wraps.
 	n, err := strconv.ParseUint(digits, base, 64)
 	if err != nil && n == 0 {
-		return Return(L, lua.LNil)
+		return Return(state, lua.LNil)
 	}
 	if negative {
 		n = -n
 	}
-	return Return(L, lua.LNumber(n))
+	return Return(state, lua.LNumber(n))
 }
 
-func toString(L *lua.LState) int {
-	value := Any(L, 1)
-	if handler := L.GetMetaField(value, "__tostring"); handler != lua.LNil {
-		return Return(L, Call(L, handler, value))
+func toString(state *lua.LState) int {
+	value := Any(state, 1)
+	if handler := state.GetMetaField(value, "__tostring"); handler != lua.LNil {
+		return Return(state, Call(state, handler, value))
 	}
-	return Return(L, lua.LString(Describe(value)))
+	return Return(state, lua.LString(Describe(value)))
 }
 
 // Describe is tostring without metamethods.
@@ -200,38 +200,38 @@ func Describe(value lua.LValue) string {
 	return value.String()
 }
 
-func typeOf(L *lua.LState) int { return Return(L, lua.LString(Any(L, 1).Type().String())) }
+func typeOf(state *lua.LState) int { return Return(state, lua.LString(Any(state, 1).Type().String())) }
 
-func (vm *VM) loadString(L *lua.LState) int {
-	source := String(L, 1)
-	return vm.loadChunk(L, OptString(L, 2, source), source)
+func (vm *VM) loadString(state *lua.LState) int {
+	source := String(state, 1)
+	return vm.loadChunk(state, OptString(state, 2, source), source)
 }
 
-func (vm *VM) load(L *lua.LState) int {
-	reader, name := Callback(L, 1), OptString(L, 2, "=(load)")
+func (vm *VM) load(state *lua.LState) int {
+	reader, name := Callback(state, 1), OptString(state, 2, "=(load)")
 	var source strings.Builder
 	for {
-		result := Call(L, reader)
+		result := Call(state, reader)
 		piece, isText := ToString(result)
 		if !isText && result != lua.LNil {
-			return Return(L, lua.LNil, lua.LString("reader function must return a string"))
+			return Return(state, lua.LNil, lua.LString("reader function must return a string"))
 		}
 		if piece == "" {
-			return vm.loadChunk(L, name, source.String())
+			return vm.loadChunk(state, name, source.String())
 		}
-		CheckLength(L, source.Len()+len(piece))
-		SpendBytes(L, len(piece))
+		CheckLength(state, source.Len()+len(piece))
+		SpendBytes(state, len(piece))
 		source.WriteString(piece)
 	}
 }
 
-func (vm *VM) loadChunk(L *lua.LState, name, source string) int {
-	Spend(L, checkEvery+len(source))
+func (vm *VM) loadChunk(state *lua.LState, name, source string) int {
+	Spend(state, checkEvery+len(source))
 	program, err := Compile(chunkName(name), source)
 	if err != nil {
-		return Return(L, lua.LNil, lua.LString(err.Error()))
+		return Return(state, lua.LNil, lua.LString(err.Error()))
 	}
-	return Return(L, program.Instantiate(L, vm.Globals))
+	return Return(state, program.Instantiate(state, vm.Globals))
 }
 
 // chunkName shortens a name for messages, as Lua does.
@@ -248,17 +248,17 @@ func chunkName(name string) string {
 }
 
 // collectGarbage leaves collection to the Go runtime, whose heap scripts share with the server.
-func collectGarbage(L *lua.LState) int {
-	switch option := OptString(L, 1, "collect"); option {
+func collectGarbage(state *lua.LState) int {
+	switch option := OptString(state, 1, "collect"); option {
 	case "count":
-		return heapKilobytes(L)
+		return heapKilobytes(state)
 	case "step":
-		return Return(L, lua.LTrue)
+		return Return(state, lua.LTrue)
 	case "collect", "stop", "restart", "setpause", "setstepmul":
-		return Return(L, lua.LNumber(0))
+		return Return(state, lua.LNumber(0))
 	default:
-		return BadArgument(L, 1, "invalid option '"+option+"'")
+		return BadArgument(state, 1, "invalid option '"+option+"'")
 	}
 }
 
-func heapKilobytes(L *lua.LState) int { return Return(L, lua.LNumber(heapInUse()>>10)) }
+func heapKilobytes(state *lua.LState) int { return Return(state, lua.LNumber(heapInUse()>>10)) }

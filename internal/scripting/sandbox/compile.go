@@ -101,8 +101,8 @@ func compact(proto *lua.FunctionProto) int64 {
 }
 
 // Instantiate returns the program as a function that sees the given globals.
-func (p *Program) Instantiate(L *lua.LState, globals *lua.LTable) lua.LValue {
-	outer := L.NewFunctionFromProto(p.proto)
+func (p *Program) Instantiate(state *lua.LState, globals *lua.LTable) lua.LValue {
+	outer := state.NewFunctionFromProto(p.proto)
 	outer.Env = globals
-	return Call(L, outer, of(L).operators...)
+	return Call(state, outer, of(state).operators...)
 }

@@ -28,21 +28,21 @@ type coroutine struct {
 
 func (vm *VM) openCoroutines() {
 	vm.Install("coroutine", Functions{
-		"create": func(L *lua.LState) int { return Return(L, vm.createCoroutine(L)) },
+		"create": func(state *lua.LState) int { return Return(state, vm.createCoroutine(state)) },
 		"resume": vm.resumeCoroutine, "wrap": vm.wrapCoroutine, "yield": vm.yieldCoroutine,
 		"status": vm.coroutineStatus, "running": vm.runningCoroutine,
 	})
 }
 
-func (vm *VM) createCoroutine(L *lua.LState) *lua.LState {
-	function, ok := L.Get(1).(*lua.LFunction)
+func (vm *VM) createCoroutine(state *lua.LState) *lua.LState {
+	function, ok := state.Get(1).(*lua.LFunction)
 	if !ok || function.IsG {
-		BadArgument(L, 1, "Lua function expected")
+		BadArgument(state, 1, "Lua function expected")
 	}
 	if len(vm.coroutines) >= maxCoroutines {
-		Raise(L, "too many coroutines: the limit is %d", maxCoroutines)
+		Raise(state, "too many coroutines: the limit is %d", maxCoroutines)
 	}
-	Spend(L, smallFrames)
+	Spend(state, smallFrames)
 	co := &coroutine{thread: vm.newThread(smallFrames)}
 	co.resume, co.stop = iter.Pull(func(yield func(struct{}) bool) {
 		co.yield = yield
@@ -57,21 +57,21 @@ func (vm *VM) createCoroutine(L *lua.LState) *lua.LState {
 }
 
 // takeValues pops the stack from a position up.
-func takeValues(L *lua.LState, from int) (values []lua.LValue) {
-	for n := from; n <= L.GetTop(); n++ {
-		values = append(values, L.Get(n))
+func takeValues(state *lua.LState, from int) (values []lua.LValue) {
+	for n := from; n <= state.GetTop(); n++ {
+		values = append(values, state.Get(n))
 	}
-	L.Pop(len(values))
+	state.Pop(len(values))
 	return values
 }
 
 // switchTo runs a coroutine until it yields or ends.
-func (vm *VM) switchTo(L, thread *lua.LState, args []lua.LValue) (results []lua.LValue, raised lua.LValue) {
+func (vm *VM) switchTo(state, thread *lua.LState, args []lua.LValue) (results []lua.LValue, raised lua.LValue) {
 	co := vm.coroutines[thread]
 	if co == nil || co.active {
 		return nil, lua.LString("cannot resume " + vm.statusOf(thread) + " coroutine")
 	}
-	vm.nest(L)
+	vm.nest(state)
 	outer := vm.resumed
 	vm.resumed, co.active, co.transfer = co, true, args
 	if _, suspended := co.resume(); !suspended {
@@ -79,49 +79,49 @@ func (vm *VM) switchTo(L, thread *lua.LState, args []lua.LValue) (results []lua.
 	}
 	vm.resumed, co.active = outer, false
 	vm.nesting--
-	vm.raiseIfStopped(L)
+	vm.raiseIfStopped(state)
 	return co.transfer, co.raised
 }
 
-func threadArgument(L *lua.LState) *lua.LState {
-	thread, ok := L.Get(1).(*lua.LState)
+func threadArgument(state *lua.LState) *lua.LState {
+	thread, ok := state.Get(1).(*lua.LState)
 	if !ok {
-		BadArgument(L, 1, "coroutine expected")
+		BadArgument(state, 1, "coroutine expected")
 	}
 	return thread
 }
 
-func (vm *VM) resumeCoroutine(L *lua.LState) int {
-	results, raised := vm.switchTo(L, threadArgument(L), takeValues(L, 2))
+func (vm *VM) resumeCoroutine(state *lua.LState) int {
+	results, raised := vm.switchTo(state, threadArgument(state), takeValues(state, 2))
 	if raised != nil {
-		return Return(L, lua.LFalse, raised)
+		return Return(state, lua.LFalse, raised)
 	}
-	return Return(L, lua.LTrue) + Return(L, results...)
+	return Return(state, lua.LTrue) + Return(state, results...)
 }
 
-func (vm *VM) wrapCoroutine(L *lua.LState) int {
-	thread := vm.createCoroutine(L)
-	return Return(L, vm.Function(func(L *lua.LState) int {
-		results, raised := vm.switchTo(L, thread, takeValues(L, 1))
+func (vm *VM) wrapCoroutine(state *lua.LState) int {
+	thread := vm.createCoroutine(state)
+	return Return(state, vm.Function(func(state *lua.LState) int {
+		results, raised := vm.switchTo(state, thread, takeValues(state, 1))
 		if raised == nil {
-			return Return(L, results...)
+			return Return(state, results...)
 		}
 		if message, ok := ToString(raised); ok {
-			return Raise(L, "%s", message)
+			return Raise(state, "%s", message)
 		}
-		return Throw(L, raised)
+		return Throw(state, raised)
 	}))
 }
 
-func (vm *VM) yieldCoroutine(L *lua.LState) int {
+func (vm *VM) yieldCoroutine(state *lua.LState) int {
 	co := vm.resumed
-	if co == nil || co.thread != L {
-		return Throw(L, lua.LString("attempt to yield across metamethod/C-call boundary"))
+	if co == nil || co.thread != state {
+		return Throw(state, lua.LString("attempt to yield across metamethod/C-call boundary"))
 	}
-	co.transfer = takeValues(L, 1)
+	co.transfer = takeValues(state, 1)
 	co.yield(struct{}{})
-	vm.raiseIfStopped(L)
-	return Return(L, co.transfer...)
+	vm.raiseIfStopped(state)
+	return Return(state, co.transfer...)
 }
 
 func (vm *VM) statusOf(thread *lua.LState) string {
@@ -136,15 +136,15 @@ func (vm *VM) statusOf(thread *lua.LState) string {
 	return "suspended"
 }
 
-func (vm *VM) coroutineStatus(L *lua.LState) int {
-	return Return(L, lua.LString(vm.statusOf(threadArgument(L))))
+func (vm *VM) coroutineStatus(state *lua.LState) int {
+	return Return(state, lua.LString(vm.statusOf(threadArgument(state))))
 }
 
-func (vm *VM) runningCoroutine(L *lua.LState) int {
+func (vm *VM) runningCoroutine(state *lua.LState) int {
 	if vm.resumed == nil {
-		return Return(L, lua.LNil)
+		return Return(state, lua.LNil)
 	}
-	return Return(L, vm.resumed.thread)
+	return Return(state, vm.resumed.thread)
 }
 
 // endCoroutines unwinds those that are still suspended, so that none outlives its script.

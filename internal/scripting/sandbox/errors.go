@@ -13,13 +13,13 @@ type Position struct {
 }
 
 // locate finds the nearest Lua function, from a level of the stack outwards.
-func locate(L *lua.LState, level int) Position {
+func locate(state *lua.LState, level int) Position {
 	for ; level < largeFrames; level++ {
-		frame, found := L.GetStack(level)
+		frame, found := state.GetStack(level)
 		if !found {
 			break
 		}
-		if _, err := L.GetInfo("Sl", frame, lua.LNil); err != nil || frame.What == "main" {
+		if _, err := state.GetInfo("Sl", frame, lua.LNil); err != nil || frame.What == "main" {
 			break // the outermost frame is always the trampoline
 		}
 		if frame.CurrentLine > 0 {
@@ -38,32 +38,32 @@ func (p Position) prefix() string {
 
 // Throw raises a value as it is. Like the other functions that raise, it does
 // not return; its result lets a library function end with it.
-func Throw(L *lua.LState, value lua.LValue) int {
-	L.Error(value, 0)
+func Throw(state *lua.LState, value lua.LValue) int {
+	state.Error(value, 0)
 	return 0
 }
 
 // Raise raises a message, after the position of the calling Lua code.
-func Raise(L *lua.LState, format string, args ...any) int {
-	return Throw(L, lua.LString(locate(L, 0).prefix()+fmt.Sprintf(format, args...)))
+func Raise(state *lua.LState, format string, args ...any) int {
+	return Throw(state, lua.LString(locate(state, 0).prefix()+fmt.Sprintf(format, args...)))
 }
 
 // BadArgument raises a complaint about the nth argument of the running function.
-func BadArgument(L *lua.LState, n int, complaint string) int {
+func BadArgument(state *lua.LState, n int, complaint string) int {
 	name := "?"
-	if frame, found := L.GetStack(0); found {
-		if _, err := L.GetInfo("n", frame, lua.LNil); err == nil && frame.Name != "(anonymous)" {
+	if frame, found := state.GetStack(0); found {
+		if _, err := state.GetInfo("n", frame, lua.LNil); err == nil && frame.Name != "(anonymous)" {
 			name = frame.Name
 		}
 	}
-	return Raise(L, "bad argument #%d to '%s' (%s)", n, name, complaint)
+	return Raise(state, "bad argument #%d to '%s' (%s)", n, name, complaint)
 }
 
 // WrongType is BadArgument for an argument that is not of the wanted type.
-func WrongType(L *lua.LState, n int, wanted string) int {
+func WrongType(state *lua.LState, n int, wanted string) int {
 	got := "no value"
-	if n <= L.GetTop() {
-		got = L.Get(n).Type().String()
+	if n <= state.GetTop() {
+		got = state.Get(n).Type().String()
 	}
-	return BadArgument(L, n, wanted+" expected, got "+got)
+	return BadArgument(state, n, wanted+" expected, got "+got)
 }

@@ -114,38 +114,38 @@ func heapInUse() int64 {
 	return int64(samples[0].Value.Uint64() + samples[1].Value.Uint64())
 }
 
-func (m *meter) raiseIfStopped(L *lua.LState) {
+func (m *meter) raiseIfStopped(state *lua.LState) {
 	if m.stopped != nil {
-		Throw(L, lua.LString(m.stopped.Error()))
+		Throw(state, lua.LString(m.stopped.Error()))
 	}
 }
 
 // Spend counts work done in Go, in instructions, and raises an error if the script must end.
-func Spend(L *lua.LState, steps int) {
-	vm := of(L)
+func Spend(state *lua.LState, steps int) {
+	vm := of(state)
 	if vm.budget -= steps; vm.budget < 0 {
 		vm.check()
-		vm.raiseIfStopped(L)
+		vm.raiseIfStopped(state)
 	}
 }
 
 // SpendBytes is Spend for a pass over a string.
-func SpendBytes(L *lua.LState, size int) { Spend(L, 1+size/bytesPerStep) }
+func SpendBytes(state *lua.LState, size int) { Spend(state, 1+size/bytesPerStep) }
 
 // Reserve comes before the making of a string, and raises an error if there is no room for it.
-func Reserve(L *lua.LState, size int) {
-	CheckLength(L, size)
+func Reserve(state *lua.LState, size int) {
+	CheckLength(state, size)
 	if size >= largeAllocation {
-		vm := of(L)
+		vm := of(state)
 		vm.checkMemory(int64(size))
-		vm.raiseIfStopped(L)
+		vm.raiseIfStopped(state)
 	}
-	SpendBytes(L, size)
+	SpendBytes(state, size)
 }
 
 // CheckLength raises an error if a string may not be so long.
-func CheckLength(L *lua.LState, size int) {
-	if limit := of(L).limits.String; size > limit {
-		Raise(L, "string length overflow: the limit is %d bytes", limit)
+func CheckLength(state *lua.LState, size int) {
+	if limit := of(state).limits.String; size > limit {
+		Raise(state, "string length overflow: the limit is %d bytes", limit)
 	}
 }

@@ -56,149 +56,149 @@ func (vm *VM) SetStringMethods(methods *lua.LTable) {
 	} {
 		events[event] = stringArithmetic(event, apply)
 	}
-	events["__unm"] = func(L *lua.LState) int { return Return(L, lua.LNumber(-operand(L, 1))) }
+	events["__unm"] = func(state *lua.LState) int { return Return(state, lua.LNumber(-operand(state, 1))) }
 	metatable := vm.NewLibrary(events)
 	metatable.RawSetString("__index", methods)
 	vm.root.SetMetatable(lua.LString(""), metatable)
 }
 
 func stringArithmetic(event string, apply func(a, b float64) float64) lua.LGFunction {
-	return func(L *lua.LState) int {
-		if right, isTable := L.Get(2).(*lua.LTable); isTable {
-			if handler := L.GetMetaField(right, event); handler != lua.LNil {
-				return Return(L, Call(L, handler, L.Get(1), right))
+	return func(state *lua.LState) int {
+		if right, isTable := state.Get(2).(*lua.LTable); isTable {
+			if handler := state.GetMetaField(right, event); handler != lua.LNil {
+				return Return(state, Call(state, handler, state.Get(1), right))
 			}
 		}
-		return Return(L, lua.LNumber(apply(operand(L, 1), operand(L, 2))))
+		return Return(state, lua.LNumber(apply(operand(state, 1), operand(state, 2))))
 	}
 }
 
-func operand(L *lua.LState, n int) float64 {
-	f, ok := ToNumber(L.Get(n))
+func operand(state *lua.LState, n int) float64 {
+	f, ok := ToNumber(state.Get(n))
 	if !ok {
-		Raise(L, "attempt to perform arithmetic on a %s value", L.Get(n).Type())
+		Raise(state, "attempt to perform arithmetic on a %s value", state.Get(n).Type())
 	}
 	return f
 }
 
 // concat joins all its arguments.
-func concat(L *lua.LState) int {
+func concat(state *lua.LState) int {
 	var room [8]string
 	parts, size := room[:0], 0
-	for n := range L.GetTop() {
-		text, ok := ToString(L.Get(n + 1))
+	for n := range state.GetTop() {
+		text, ok := ToString(state.Get(n + 1))
 		if !ok {
-			return concatWithMetamethods(L)
+			return concatWithMetamethods(state)
 		}
 		parts, size = append(parts, text), size+len(text)
 	}
-	Reserve(L, size)
-	return Return(L, lua.LString(strings.Join(parts, "")))
+	Reserve(state, size)
+	return Return(state, lua.LString(strings.Join(parts, "")))
 }
 
-func concatWithMetamethods(L *lua.LState) int {
-	right := L.Get(-1)
-	for n := L.GetTop() - 1; n > 0; n-- {
-		left := L.Get(n)
+func concatWithMetamethods(state *lua.LState) int {
+	right := state.Get(-1)
+	for n := state.GetTop() - 1; n > 0; n-- {
+		left := state.Get(n)
 		leftText, leftIsText := ToString(left)
 		if rightText, ok := ToString(right); ok && leftIsText {
-			Reserve(L, len(leftText)+len(rightText))
+			Reserve(state, len(leftText)+len(rightText))
 			right = lua.LString(leftText + rightText)
 			continue
 		}
-		handler := L.GetMetaField(left, "__concat")
+		handler := state.GetMetaField(left, "__concat")
 		if handler == lua.LNil {
-			handler = L.GetMetaField(right, "__concat")
+			handler = state.GetMetaField(right, "__concat")
 		}
 		if handler == lua.LNil {
 			if leftIsText {
 				left = right
 			}
-			return Raise(L, "attempt to concatenate a %s value", left.Type())
+			return Raise(state, "attempt to concatenate a %s value", left.Type())
 		}
-		right = Call(L, handler, left, right)
+		right = Call(state, handler, left, right)
 	}
-	return Return(L, right)
+	return Return(state, right)
 }
 
-func index(L *lua.LState) int { return Return(L, Index(L, L.Get(1), L.Get(2))) }
+func index(state *lua.LState) int { return Return(state, Index(state, state.Get(1), state.Get(2))) }
 
 // Index is object[key], with metamethods.
-func Index(L *lua.LState, object, key lua.LValue) lua.LValue {
+func Index(state *lua.LState, object, key lua.LValue) lua.LValue {
 	for range maxMetaChain {
 		if table, ok := object.(*lua.LTable); ok {
 			if value := Get(table, key); value != lua.LNil {
 				return value
 			}
 		}
-		switch handler := indexHandler(L, object, "__index"); handler.Type() {
+		switch handler := indexHandler(state, object, "__index"); handler.Type() {
 		case lua.LTNil:
 			return lua.LNil
 		case lua.LTFunction:
-			return Call(L, handler, object, key)
+			return Call(state, handler, object, key)
 		default:
 			object = handler
 		}
 	}
-	Raise(L, "loop in gettable")
+	Raise(state, "loop in gettable")
 	return lua.LNil
 }
 
 // store is object[key] = value, with metamethods.
-func store(L *lua.LState) int {
-	object, key, value := L.Get(1), L.Get(2), L.Get(3)
+func store(state *lua.LState) int {
+	object, key, value := state.Get(1), state.Get(2), state.Get(3)
 	for range maxMetaChain {
-		handler := indexHandler(L, object, "__newindex")
+		handler := indexHandler(state, object, "__newindex")
 		if table, ok := object.(*lua.LTable); ok {
-			if of(L).isReadOnly(table) {
-				return refuseWrite(L)
+			if of(state).isReadOnly(table) {
+				return refuseWrite(state)
 			}
 			if handler == lua.LNil || Get(table, key) != lua.LNil {
-				Set(L, table, key, value)
+				Set(state, table, key, value)
 				return 0
 			}
 		}
 		if handler.Type() == lua.LTFunction {
-			Call(L, handler, object, key, value)
+			Call(state, handler, object, key, value)
 			return 0
 		}
 		object = handler
 	}
-	return Raise(L, "loop in settable")
+	return Raise(state, "loop in settable")
 }
 
 // indexHandler returns a metamethod that only a table may lack.
-func indexHandler(L *lua.LState, object lua.LValue, event string) lua.LValue {
-	handler := L.GetMetaField(object, event)
+func indexHandler(state *lua.LState, object lua.LValue, event string) lua.LValue {
+	handler := state.GetMetaField(object, event)
 	if handler == lua.LNil && object.Type() != lua.LTTable {
-		Raise(L, "attempt to index a %s value", object.Type())
+		Raise(state, "attempt to index a %s value", object.Type())
 	}
 	return handler
 }
 
 // loopBound converts its first argument, a part of a numeric loop that the second names.
-func loopBound(L *lua.LState) int {
-	bound, ok := ToNumber(L.Get(1))
+func loopBound(state *lua.LState) int {
+	bound, ok := ToNumber(state.Get(1))
 	if !ok {
-		return Raise(L, "'for' %s must be a number", L.Get(2))
+		return Raise(state, "'for' %s must be a number", state.Get(2))
 	}
-	return Return(L, lua.LNumber(bound))
+	return Return(state, lua.LNumber(bound))
 }
 
 // fieldKey keeps a computed key in a table constructor out of the array, until finishTable.
-func fieldKey(L *lua.LState) int {
-	if index, ok := AsIndex(L.Get(1)); ok {
-		return Return(L, farIndex(index))
+func fieldKey(state *lua.LState) int {
+	if index, ok := AsIndex(state.Get(1)); ok {
+		return Return(state, farIndex(index))
 	}
-	return Return(L, L.Get(1))
+	return Return(state, state.Get(1))
 }
 
 // finishTable takes a table from its constructor, the number of its items so
 // far, and more items.
-func finishTable(L *lua.LState) int {
-	table, items := Table(L, 1), Int(L, 2)
-	for n := 3; n <= L.GetTop(); n++ {
-		table.RawSetInt(items+n-2, L.Get(n))
+func finishTable(state *lua.LState) int {
+	table, items := Table(state, 1), Int(state, 2)
+	for n := 3; n <= state.GetTop(); n++ {
+		table.RawSetInt(items+n-2, state.Get(n))
 	}
 	length := table.Len()
 	for index := 1; index <= length; index++ {
@@ -209,5 +209,5 @@ func finishTable(L *lua.LState) int {
 		}
 	}
 	absorb(table, length+1)
-	return Return(L, table)
+	return Return(state, table)
 }

@@ -40,7 +40,7 @@ func run(vm *sandbox.VM, source string, checks allowance) (*sandbox.Failure, err
 	if err != nil {
 		return nil, err
 	}
-	return vm.Run(&checks, func(L *lua.LState) { sandbox.Call(L, program.Instantiate(L, vm.Globals)) }), nil
+	return vm.Run(&checks, func(state *lua.LState) { sandbox.Call(state, program.Instantiate(state, vm.Globals)) }), nil
 }
 
 func TestGrowthAndRecursionHaveLimits(t *testing.T) {

@@ -54,20 +54,20 @@ func GetInt(table *lua.LTable, index int) lua.LValue {
 }
 
 // Set writes to a table, without metamethods, even if it is read-only.
-func Set(L *lua.LState, table *lua.LTable, key, value lua.LValue) {
+func Set(state *lua.LState, table *lua.LTable, key, value lua.LValue) {
 	if index, ok := AsIndex(key); ok {
 		SetInt(table, index, value)
 		return
 	}
-	checkKey(L, key)
+	checkKey(state, key)
 	table.RawSetH(key, value)
 }
 
-func checkKey(L *lua.LState, key lua.LValue) {
+func checkKey(state *lua.LState, key lua.LValue) {
 	if number, ok := key.(lua.LNumber); ok && math.IsNaN(float64(number)) {
-		Raise(L, "table index is NaN")
+		Raise(state, "table index is NaN")
 	} else if key == lua.LNil {
-		Raise(L, "table index is nil")
+		Raise(state, "table index is nil")
 	}
 }
 
@@ -133,10 +133,10 @@ func Next(table *lua.LTable, after lua.LValue) (key, value lua.LValue) {
 }
 
 // Entries iterates over a table, and counts the work.
-func Entries(L *lua.LState, table *lua.LTable) func(yield func(key, value lua.LValue) bool) {
+func Entries(state *lua.LState, table *lua.LTable) func(yield func(key, value lua.LValue) bool) {
 	return func(yield func(key, value lua.LValue) bool) {
 		for key, value := Next(table, lua.LNil); key != lua.LNil && yield(key, value); key, value = Next(table, key) {
-			Spend(L, 1)
+			Spend(state, 1)
 		}
 	}
 }
@@ -148,4 +148,4 @@ func (vm *VM) isReadOnly(table *lua.LTable) bool {
 	return readOnly
 }
 
-func refuseWrite(L *lua.LState) int { return Raise(L, readOnlyTable) }
+func refuseWrite(state *lua.LState) int { return Raise(state, readOnlyTable) }

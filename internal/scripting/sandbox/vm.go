@@ -68,15 +68,15 @@ func New(limits Limits) *VM {
 		coroutines: map[*lua.LState]*coroutine{},
 	}
 	vm.Globals = vm.NewGlobals()
-	vm.unwind = func(L *lua.LState) {
-		vm.raisedAt = locate(L, 0)
+	vm.unwind = func(state *lua.LState) {
+		vm.raisedAt = locate(state, 0)
 		// A trace that is not empty keeps the interpreter from building one.
-		panic(&lua.ApiError{Type: lua.ApiErrorRun, Object: L.Get(-1), StackTrace: "-"})
+		panic(&lua.ApiError{Type: lua.ApiErrorRun, Object: state.Get(-1), StackTrace: "-"})
 	}
-	vm.trampoline = vm.Function(func(L *lua.LState) int {
-		L.Panic = vm.unwind
-		vm.body(L)
-		return L.GetTop()
+	vm.trampoline = vm.Function(func(state *lua.LState) int {
+		state.Panic = vm.unwind
+		vm.body(state)
+		return state.GetTop()
 	})
 	vm.openOperators()
 	vm.openBase()
@@ -85,7 +85,7 @@ func New(limits Limits) *VM {
 }
 
 // of returns the VM that a thread belongs to.
-func of(L *lua.LState) *VM { return L.Context().(*VM) }
+func of(state *lua.LState) *VM { return state.Context().(*VM) }
 
 // Function makes a Go function callable from Lua.
 func (vm *VM) Function(f lua.LGFunction) *lua.LFunction { return vm.root.NewFunction(f) }
@@ -107,12 +107,12 @@ func (vm *VM) Install(name string, functions Functions) *lua.LTable {
 // NewGlobals returns an empty read-only table, in which a missing name is an error.
 func (vm *VM) NewGlobals() *lua.LTable {
 	globals := vm.NewLibrary(nil)
-	globals.Metatable = vm.NewLibrary(Functions{"__index": func(L *lua.LState) int {
-		name, isText := ToString(L.Get(2))
+	globals.Metatable = vm.NewLibrary(Functions{"__index": func(state *lua.LState) int {
+		name, isText := ToString(state.Get(2))
 		if !isText {
-			return Raise(L, "Second argument to luaProtectedTableError must be a string or number")
+			return Raise(state, "Second argument to luaProtectedTableError must be a string or number")
 		}
-		return Raise(L, "Script attempted to access nonexistent global variable '%s'", name)
+		return Raise(state, "Script attempted to access nonexistent global variable '%s'", name)
 	}})
 	return globals
 }
@@ -182,9 +182,9 @@ func (vm *VM) newThread(frames int) *lua.LState {
 }
 
 // nest enters a protected call or a coroutine; the caller decrements nesting.
-func (vm *VM) nest(L *lua.LState) {
+func (vm *VM) nest(state *lua.LState) {
 	if vm.nesting >= maxNesting {
-		Throw(L, lua.LString("C stack overflow"))
+		Throw(state, lua.LString("C stack overflow"))
 	}
 	vm.nesting++
 }
