@@ -16,6 +16,8 @@ const (
 	ticketOption = "picket-ticket"
 	// groupGreeting, and an offset, is how a server in a group answers a Picket replica's REPLCONF.
 	groupGreeting = "OK quorum "
+	// plainGreeting is the same from any other Picket server.
+	plainGreeting = "OK offset "
 	// A mark travels as a capability of REPLCONF, which Redis ignores without an error.
 	markPrefix = "picket-mark "
 )
@@ -114,10 +116,14 @@ func (n *Node) FollowsGroup() bool { return n.group == nil && n.link != nil && n
 
 // Greeting returns the status with which to answer a REPLCONF that Greet has taken.
 func (n *Node) Greeting(h *Handshake) string {
-	if h.isPicket && (n.group != nil || n.FollowsGroup()) {
-		return groupGreeting + strconv.FormatInt(n.history.Offset, 10)
+	switch offset := strconv.FormatInt(n.history.Offset, 10); {
+	case !h.isPicket:
+		return "OK"
+	case n.group != nil || n.FollowsGroup():
+		return groupGreeting + offset
+	default:
+		return plainGreeting + offset
 	}
-	return "OK"
 }
 
 // startIdle takes up a member's position, which must be kept even where no
@@ -160,7 +166,7 @@ func (l *link) ticket() (string, error) {
 // heedGreeting makes sure that a source has understood the ticket.
 func (l *link) heedGreeting(reply string) error {
 	digits, inGroup := strings.CutPrefix(reply, "+"+groupGreeting)
-	offset, err := strconv.ParseInt(digits, 10, 64)
+	offset, err := strconv.ParseInt(strings.TrimPrefix(digits, "+"+plainGreeting), 10, 64)
 	if l.toGroup, l.sourceOffset = inGroup && err == nil, offset; l.node.group != nil && !l.toGroup {
 		return fmt.Errorf("it is not in quorum mode: %.200q", reply)
 	}

@@ -63,7 +63,8 @@ type link struct {
 	mustReload bool
 	syncSize   int64
 	divergedAt time.Time
-	// toGroup is set if the master was in quorum mode, at sourceOffset, when last asked.
+	// When last asked, the master was in quorum mode if toGroup is set, and stood at
+	// sourceOffset if it is a Picket.
 	toGroup      bool
 	sourceOffset int64
 

@@ -76,6 +76,9 @@ type LinkStatus struct {
 	DownSince time.Time
 	// LastError says why the link is down.
 	LastError string
+	// CatchingUp is set while the link is up, but some of what the master had
+	// written before that has yet to be applied. Only a Picket master tells.
+	CatchingUp bool
 	// KeepingData is set while the replica refuses a master that is behind it.
 	KeepingData bool
 	// SyncRead bytes of a snapshot of SyncSize have arrived. The size may be -1.
@@ -110,6 +113,7 @@ func (n *Node) Status() Status {
 			Master: l.master, State: l.state, Idle: now.Sub(l.created) - time.Duration(l.heardAt.Load()),
 			DownSince: l.downSince, LastError: l.lastError, KeepingData: !l.keepingSince.IsZero() && l.guardsData(),
 			SyncRead: l.syncRead.Load(), SyncSize: l.syncSize,
+			CatchingUp: n.LinkUp() && n.history.Offset < l.sourceOffset,
 		}
 	}
 	for _, r := range n.replicas {

@@ -127,6 +127,7 @@ func (r *Replicator) ownInfo(w *info.Writer, status replication.Status) {
 			w.Text("master_link_error", link.LastError)
 		}
 		w.Flag("master_link_keeping_data", link.KeepingData)
+		w.Flag("master_link_catching_up", link.CatchingUp)
 	}
 	stats := r.node.Stats()
 	w.Int64("repl_apply_errors", stats.ApplyErrors)

@@ -49,6 +49,7 @@ func (o observation) Unready() (reasons []string) {
 		{o.Flag("loading") || o.Flag("async_loading"), "loading: the data is not in memory yet"},
 		{o.Flag("master_sync_in_progress"), "syncing: a full sync is under way"},
 		{o.Fields["master_link_status"] == "down" && !o.Flag("master_sync_in_progress"), "unlinked: this replica does not follow a master"},
+		{o.Flag("master_link_catching_up"), "catching up: this replica has yet to apply what it missed"},
 		{standing != string(replication.Settled), "restarted: restart_state is " + standing},
 		{o.Fields["quorum_intact"] == "0", "not intact: this member may lack writes that it acknowledged"},
 		{o.Flag("quorum_majority_lost"), "no majority: too few members acknowledge this master"},

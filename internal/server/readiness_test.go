@@ -10,12 +10,13 @@ import (
 func TestEachReasonNotToBeReady(t *testing.T) {
 	const settled = "restart_state:ok loading:0 master_link_status:up quorum_intact:1 "
 	for change, want := range map[string]string{
-		"":                        "",
-		"async_loading:1":         "loading",
-		"master_link_status:down": "unlinked",
-		"restart_state:behind":    "restarted",
-		"quorum_intact:0":         "not intact",
-		"quorum_majority_lost:1":  "no majority",
+		"":                          "",
+		"async_loading:1":           "loading",
+		"master_link_status:down":   "unlinked",
+		"master_link_catching_up:1": "catching up",
+		"restart_state:behind":      "restarted",
+		"quorum_intact:0":           "not intact",
+		"quorum_majority_lost:1":    "no majority",
 
 		"master_link_status:down master_sync_in_progress:1": "syncing",
 	} {
