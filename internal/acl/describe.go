@@ -147,6 +147,7 @@ func (c *commandSet) count(category command.Categories, state bool) (in, out int
 	for _, spec := range c.table.All() {
 		switch {
 		case spec.Categories&category == 0:
+		case spec.IsAddition(): // it must not tip a choice that Redis makes otherwise
 		case c.allowed[spec.ID] == state:
 			in++
 		default:

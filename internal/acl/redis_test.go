@@ -26,11 +26,11 @@ const (
 )
 
 // unordered sorts a description's words, since Redis lists single commands in hash order.
-// CLIENT SETINFO is newer than the Redis compared with.
+// That Redis has neither CLIENT SETINFO nor QUORUM.
 func unordered(line string) []string {
 	words := strings.Fields(strings.NewReplacer("(", "( ", ")", " )").Replace(line))
 	slices.Sort(words)
-	return slices.DeleteFunc(words, func(word string) bool { return word[1:] == "client|setinfo" })
+	return slices.DeleteFunc(words, func(word string) bool { return word[1:] == "client|setinfo" || strings.HasPrefix(word[1:], "quorum") })
 }
 
 func TestRulesAndChecksAgreeWithRedis(t *testing.T) {

@@ -106,3 +106,6 @@ func lower(c byte) byte {
 	}
 	return c
 }
+
+// IsAddition reports whether Redis 7.0 lacks the command.
+func (s *Spec) IsAddition() bool { return s.Root().Since == "" || s.Since > "7.1" }
