@@ -35,7 +35,7 @@ func invoke(t *testing.T, sentinel bool, stdin string, args ...string) (status i
 
 func TestCommandLines(t *testing.T) {
 	t.Chdir(t.TempDir())
-	for name, text := range map[string]string{"redis.conf": "port 7000\nio-threads 4", "sentinel.conf": "sentinel monitor m 127.0.0.1 1 2", "typo.conf": "\nprot 1"} {
+	for name, text := range map[string]string{"redis.conf": "port 7000\nactivedefrag no", "sentinel.conf": "sentinel monitor m 127.0.0.1 1 2", "typo.conf": "\nprot 1"} {
 		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
@@ -48,7 +48,7 @@ func TestCommandLines(t *testing.T) {
 	}{
 		{false, "", 0, "server port=6379"},
 		{false, "--port 7777 --replicaof 127.0.0.1 8888", 0, "server port=7777 replicaof=127.0.0.1:8888"},
-		{false, "redis.conf", 0, "no effect in Picket: directives=io-threads"},
+		{false, "redis.conf", 0, "no effect in Picket: directives=activedefrag"},
 		{false, "redis.conf -", 0, "server port=7001"},
 		{false, "--requirepass --help", 0, "server port=6379"},
 		{false, "sentinel.conf --sentinel", 0, "sentinel port=26379"},

@@ -53,10 +53,14 @@ func (w *Writer) Bool(truth bool) {
 }
 
 // Bulk writes a binary-safe string.
-func (w *Writer) Bulk(text []byte) { w.Buf = appendBulk(w.Buf, text) }
+func (w *Writer) Bulk(text []byte) {
+	w.Buf = append(append(appendBulkHeader(w.Buf, len(text)), text...), '\r', '\n')
+}
 
 // BulkString writes a binary-safe string.
-func (w *Writer) BulkString(text string) { w.Buf = appendBulk(w.Buf, text) }
+func (w *Writer) BulkString(text string) {
+	w.Buf = append(append(appendBulkHeader(w.Buf, len(text)), text...), '\r', '\n')
+}
 
 // BulkInt writes an integer as a string.
 func (w *Writer) BulkInt(n int64) {
@@ -188,25 +192,23 @@ func appendHeader(dst []byte, mark byte, n int) []byte {
 	return append(strconv.AppendInt(append(dst, mark), int64(n), 10), '\r', '\n')
 }
 
-// appendBulk is most of the work in a long reply. Unlike redcon's AppendBulk,
+// appendBulkHeader is much of the work in a long reply. Unlike redcon's AppendBulk,
 // it needs no call to write a short length, and grows dst once for a long text.
-func appendBulk[Text string | []byte](dst []byte, text Text) []byte {
-	switch n := len(text); {
+func appendBulkHeader(dst []byte, n int) []byte {
+	switch {
 	case n < 10:
-		dst = append(dst, '$', '0'+byte(n), '\r', '\n')
+		return append(dst, '$', '0'+byte(n), '\r', '\n')
 	case n < 100:
-		dst = append(dst, '$', '0'+byte(n/10), '0'+byte(n%10), '\r', '\n')
-	default:
-		dst = appendHeader(slices.Grow(dst, n+number.MaxIntLength), '$', n)
+		return append(dst, '$', '0'+byte(n/10), '0'+byte(n%10), '\r', '\n')
 	}
-	return append(append(dst, text...), '\r', '\n')
+	return appendHeader(slices.Grow(dst, n+number.MaxIntLength), '$', n)
 }
 
 // AppendCommand appends a request.
 func AppendCommand[Text string | []byte](dst []byte, args ...Text) []byte {
 	dst = redcon.AppendArray(dst, len(args))
 	for _, arg := range args {
-		dst = appendBulk(dst, arg)
+		dst = append(append(appendBulkHeader(dst, len(arg)), arg...), '\r', '\n')
 	}
 	return dst
 }
