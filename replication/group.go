@@ -36,6 +36,8 @@ type Group interface {
 	Applied()
 	// Lost says that a snapshot failed to load after the old data was freed.
 	Lost()
+	// Diverged says that a streamed command failed. The offset stays before it, and the next sync is full.
+	Diverged()
 	// Acknowledgeable returns the offset that the node may acknowledge.
 	Acknowledgeable() int64
 	Acknowledged(name string, offset int64)
@@ -179,6 +181,15 @@ func (n *Node) passMark(command wire.Command) {
 			n.group.Marked(mark)
 		}
 	}
+}
+
+// abandonStream ends a member's history after the bytes that it could apply.
+// Under a new ID, no later link or restart can continue from data that the
+// failed command may have changed in part.
+func (n *Node) abandonStream(applied []byte) {
+	n.record(applied)
+	n.Disown()
+	n.group.Diverged()
 }
 
 // acknowledgeable is the whole stream, unless a group says less.

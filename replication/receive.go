@@ -126,14 +126,14 @@ func (c *masterConn) follow() error {
 func (l *link) applyWhenFree(batch wire.Batch) (ack int64, err error) {
 	for {
 		var held <-chan struct{}
-		err := l.locked(func() error {
+		err := l.locked(func() (err error) {
 			if l.applier == nil {
 				return errHungUp
 			}
 			if held = l.applier.Held(); held == nil {
-				ack = l.apply(batch)
+				ack, err = l.apply(batch)
 			}
-			return nil
+			return err
 		})
 		if held == nil {
 			return ack, err
@@ -146,8 +146,8 @@ func (l *link) applyWhenFree(batch wire.Batch) (ack int64, err error) {
 }
 
 // apply runs a batch and relays its bytes. It returns the offset to acknowledge
-// right away, or -1.
-func (l *link) apply(batch wire.Batch) (ack int64) {
+// right away, or -1. In a group, a command that fails ends the connection.
+func (l *link) apply(batch wire.Batch) (ack int64, err error) {
 	n, applier, changes := l.node, l.applier, l.node.host.Dataset.Changes()
 	ack = -1
 	for i, command := range batch.Commands {
@@ -163,6 +163,10 @@ func (l *link) apply(batch wire.Batch) (ack int64) {
 		}
 		if err := applier.Apply(command.Args); err != nil {
 			l.reportDivergence(command, err)
+			if n.group != nil {
+				n.abandonStream(batch.Bytes[:command.Start])
+				return -1, fmt.Errorf("a command of the stream failed, so a full sync is needed: %s", n.counters.LastApplyError)
+			}
 		}
 	}
 	n.db = applier.DB()
@@ -173,9 +177,9 @@ func (l *link) apply(batch wire.Batch) (ack int64) {
 	n.Flush()
 	if n.group != nil {
 		n.group.Applied()
-		return n.group.Acknowledgeable()
+		return n.group.Acknowledgeable(), nil
 	}
-	return ack
+	return ack, nil
 }
 
 // lookAhead is how many commands an Applier is shown at a time.

@@ -9,7 +9,10 @@ import (
 	"github.com/picket-ha/picket/quorum"
 )
 
-var errNotOnRecord = errors.New("the quorum state file has yet to be written")
+var (
+	errNotOnRecord = errors.New("the quorum state file has yet to be written")
+	errDiverged    = errors.New("this member could not apply a command of the stream, and needs a full sync first")
+)
 
 // link is the order to sync from one member, under one term.
 type link struct {
@@ -124,17 +127,30 @@ func (m *Member) Marked(mark Mark) {
 
 // Replaced says that a snapshot, with that mark, has taken the data's place.
 func (m *Member) Replaced(mark Mark) {
-	m.synced = synced{}
+	m.synced, m.diverged = synced{}, false
 	m.Marked(mark)
 }
 
 // Lost says that the data is gone, since a snapshot failed to load in its place.
 func (m *Member) Lost() {
-	m.Replaced(Mark{})
+	m.synced = synced{}
+	m.Marked(Mark{})
+	m.distrustData(errors.New("the fetched data did not load"))
+}
+
+// Diverged says that a command of the source's stream has failed. The data's
+// offset must stay before that command, and only a snapshot may follow.
+func (m *Member) Diverged() {
+	m.diverged = true
+	m.log.Error("this member is not intact, and acknowledges nothing more until a full sync succeeds", "offset", m.host.Offset())
+	m.distrustData(errDiverged)
+}
+
+func (m *Member) distrustData(why error) {
 	m.intact, m.outdated = false, true
 	m.eraseFloor()
 	if m.bid != nil {
-		m.giveUp(errors.New("the fetched data did not load"))
+		m.giveUp(why)
 	}
 	m.save()
 }

@@ -92,6 +92,15 @@ func (mark Mark) everyone() []string {
 
 func (mark Mark) grows() bool { return slices.Contains(mark.Members, mark.Changing) }
 
+// vouchesFor reports whether a member that loses its state file is sure to ask
+// address what it has promised. Until a majority has an addition, a new master
+// can drop it, and then nobody need know of the newcomer.
+func (mark Mark) vouchesFor(address string) bool {
+	return slices.Contains(mark.everyone(), address) && !mark.adds(address)
+}
+
+func (mark Mark) adds(address string) bool { return mark.Changing == address && mark.grows() }
+
 func newerMark(a, b Mark) Mark {
 	if b.Compare(a.Position) > 0 {
 		return b

@@ -42,7 +42,7 @@ func (r *reign) attach(address string, offset int64) {
 
 // lead begins the promised term, with the list in marker.
 func (m *Member) lead(marker Mark) {
-	m.bid, m.failure, m.outdated = nil, "", false
+	m.bid, m.failure, m.outdated, m.diverged = nil, "", false, false
 	m.reign = &reign{followers: map[string]*follower{}, markerAt: m.host.Offset(), movedAt: m.now}
 	m.host.Lead()
 	m.appendMark(marker)
@@ -151,8 +151,9 @@ func (m *Member) watchMajority() {
 
 // HandOver makes a master step down and tell a member to take over. Unless
 // forced, it does so only with no reply held, and reports whether it has.
+// A newcomer must first be confirmed, or it could not win.
 func (m *Member) HandOver(heir string, force bool) bool {
-	if m.reign == nil || m.frozen() || !force && m.reign.released < m.reign.awaited {
+	if m.reign == nil || m.frozen() || !force && (m.reign.released < m.reign.awaited || m.mark.adds(heir)) {
 		return false
 	}
 	m.fence()

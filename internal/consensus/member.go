@@ -45,6 +45,8 @@ type Member struct {
 	intactAt quorum.Position
 	// outdated is set from a start or the end of a reign until it has caught up.
 	outdated bool
+	// diverged is set from a command that failed here until the data is replaced.
+	diverged bool
 	stopped  bool
 
 	// A master has a reign and nothing else. A bid that polls may go with a link

@@ -53,6 +53,11 @@ func (m *Member) TakeOver() {
 	m.save()
 }
 
+// Eligible reports whether the member could win a term, by what it knows itself.
+func (m *Member) Eligible() bool {
+	return m.Lists(m.config.Self) && !m.state.Latest.adds(m.config.Self) && !m.diverged
+}
+
 func (m *Member) standsUnasked() bool {
 	return !m.config.NeverStands && m.Lists(m.config.Self) && (m.config.Founder || m.state.Group != "")
 }
@@ -164,6 +169,10 @@ func (m *Member) assess(answers reports) (won mandate, err error) {
 	switch {
 	case !slices.Contains(members, m.config.Self):
 		err = errors.New("this server is not a member")
+	case !newest.vouchesFor(m.config.Self):
+		err = errors.New("no majority is known to have added this server; promote another member")
+	case m.diverged:
+		err = errDiverged
 	case m.blank:
 		err = fmt.Errorf("this member has no state file, and must first hear from every other: %s", m.explain(m.replies().missing(newest.everyone())))
 	}

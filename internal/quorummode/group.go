@@ -48,6 +48,8 @@ func (g group) Lost() {
 	g.member.Lost()
 }
 
+func (g group) Diverged() { g.member.Diverged() }
+
 func (g group) Acknowledgeable() int64 { return g.member.Acknowledgeable() }
 
 func (g group) Acknowledged(name string, offset int64) { g.member.Acknowledged(name, offset) }
@@ -55,6 +57,8 @@ func (g group) Acknowledged(name string, offset int64) { g.member.Acknowledged(n
 func (g group) Lists(name string) bool { return g.member != nil && g.member.Lists(name) }
 
 func (g group) IsMember() bool { return g.member == nil || g.member.Lists(g.self) }
+
+func (g group) Eligible() bool { return g.member == nil || g.member.Eligible() }
 
 func (g group) HandOver(name string, force bool) bool { return g.member.HandOver(name, force) }
 

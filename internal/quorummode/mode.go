@@ -90,7 +90,7 @@ func (q *Mode) join() {
 	q.reportInfo()
 }
 
-// Start, called without the lock once the replicator has started, takes up the loaded data.
+// Start takes up the loaded data. It is called without the lock, once the replicator has started.
 func (q *Mode) Start(context.Context) error {
 	q.hub.Do(func() {
 		if q.self == "" {
@@ -170,8 +170,8 @@ func (q *Mode) tick(elapsed time.Duration) {
 	q.showMembers()
 }
 
-// Stop, called without the lock while all clients are paused for a shutdown,
-// takes the member out of its group and records where its data ends.
+// Stop takes the member out of its group and records where its data ends. It is
+// called without the lock, while all clients are paused for a shutdown.
 func (q *Mode) Stop() {
 	saving := false
 	q.hub.Do(func() {
@@ -190,7 +190,7 @@ func (q *Mode) Stop() {
 	}
 }
 
-// Close, called without the lock, ends all talk with other members.
+// Close ends all talk with other members. It is called without the lock.
 func (q *Mode) Close() {
 	q.hub.Do(q.end)
 	q.workers.Wait()

@@ -23,8 +23,8 @@ type Group interface {
 	replication.Group
 	// TakeOver stands in for any order to become the master.
 	TakeOver()
-	// IsMember reports whether the server is in the list.
-	IsMember() bool
+	// Eligible reports whether the server could take over.
+	Eligible() bool
 	// Suggest stands in for an order to follow. It reports whether master is followed already.
 	Suggest(master replication.Address) (followed bool, err error)
 	// Peer serves another member's request.
@@ -134,7 +134,7 @@ func (r *Replicator) promote() error {
 
 // priority keeps every kind of sentinel from choosing a server that would refuse.
 func (r *Replicator) priority() int {
-	if r.node.FollowsGroup() || r.group != nil && !r.group.IsMember() {
+	if r.node.FollowsGroup() || r.group != nil && !r.group.Eligible() {
 		return 0
 	}
 	return r.settings().ReplicaPriority

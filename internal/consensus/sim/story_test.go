@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/picket-ha/picket/internal/consensus"
 )
 
 // story is a world in which only what the test says goes wrong.
@@ -158,4 +160,41 @@ func TestAWipedMasterIsToldOfTheMemberThatItAdded(t *testing.T) {
 	s.never("the master and the newcomer were enough", func() bool { return s.replies > answered })
 	s.heal()
 	s.settle()
+}
+
+func TestANewcomerAsksForNoPromiseWhileItsAdditionCanBeDropped(t *testing.T) {
+	s, a, b, c := begin(t, snapshots)
+	d := s.addServer(strings.Split("abcd", ""), snapshots)
+	s.await("the newcomer has caught up", d.counts)
+	s.run(timeout)
+	s.isolate(a, d)
+	s.change("abcd")
+	s.await("the newcomer has the change", func() bool { return d.member.Lists("d") })
+	if d.member.Eligible() {
+		t.Error("the newcomer offers itself to the sentinels")
+	}
+	s.promote(b)
+
+	// The newcomer reaches a majority of its own list, but not the new master.
+	s.heal()
+	s.isolate(b)
+	s.cut[[2]*server{c, a}], s.cut[[2]*server{a, c}] = true, true // Or a would step down and stand itself.
+	d.step(d.member.TakeOver)
+	s.await("the poll is over", func() bool { return d.member.Status().Role != consensus.Polling })
+	if status := d.member.Status(); status.Promised > 1 || !strings.Contains(status.Failure, "promote another") {
+		t.Fatalf("it asks for promises that a wiped member would not ask it about: %+v", status)
+	}
+	s.heal()
+	s.settle()
+}
+
+func TestANewcomerCanLeadOnceItsAdditionIsConfirmed(t *testing.T) {
+	s, a, _, _ := begin(t, snapshots)
+	d := s.add("abcd")
+	if a.member.HandOver("d", false) {
+		t.Fatal("the master stepped down for a newcomer that cannot win yet")
+	}
+	s.await("the newcomer is confirmed", func() bool { return len(d.member.Mark().Members) == 4 && d.member.Eligible() })
+	a.crash()
+	s.promote(d)
 }
