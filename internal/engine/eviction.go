@@ -73,7 +73,12 @@ func (e *Engine) makeRoom() bool {
 			break
 		}
 	}
-	e.compactSome(pressingSlack)
+	// Eviction leaves gaps, which must be closed as fast as it makes them.
+	for range maxPressingSteps {
+		if !e.compactSome(pressingSlack) {
+			break
+		}
+	}
 	return true
 }
 

@@ -21,6 +21,9 @@ const (
 	idleSlack     slackLimit = 32
 	pressingSlack slackLimit = 16
 
+	// maxPressingSteps bounds the pages that one command waits for.
+	maxPressingSteps = 8
+
 	// minSlack spares a small database from trading pages with the system.
 	minSlack = 1 << 20
 )

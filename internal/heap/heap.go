@@ -17,9 +17,12 @@ const (
 	headroomPercent = 10
 	minHeadroom     = 4 << 20
 
-	period = 100 * time.Millisecond
-	// A release costs a collection, so it has to be worth this much.
-	minRelease = 8 << 20
+	calmPeriod = 100 * time.Millisecond
+	busyPeriod = 10 * time.Millisecond
+	// A release costs a collection, so it has to be worth minRelease, and this
+	// fraction of the data.
+	minRelease    = 8 << 20
+	wasteFraction = 32
 )
 
 // Usage is the state of the Go runtime's memory, in bytes.
@@ -45,29 +48,40 @@ func Read() Usage {
 	return Usage{Live: bytes(0), Idle: bytes(1), Resident: bytes(2) - bytes(3)}
 }
 
-// Govern tunes the collector of the whole process until ctx ends. Used reports
-// the size of the data; when that has fallen, memory is given back at once
-// instead of minutes later. Setting GOGC turns all this off.
-func Govern(ctx context.Context, used func() int64) {
+// Data is the size of what a server stores, in bytes.
+type Data struct {
+	Total int64
+	// OnHeap is the part of Total that is in the Go heap.
+	OnHeap int64
+}
+
+// Govern tunes the collector of the whole process until ctx ends. When data
+// leaves the heap, memory is given back at once: with nothing being allocated
+// there, the runtime would take minutes. Setting GOGC turns all this off.
+func Govern(ctx context.Context, measure func() Data) {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
-	ticker := time.NewTicker(period)
-	defer ticker.Stop()
+	timer := time.NewTimer(calmPeriod)
+	defer timer.Stop()
 	for g := (governor{percent: 100}); ; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-timer.C:
 		}
-		usage := Read()
-		if percent := collectorPercent(usage.Live); percent != g.percent {
+		usage, data := Read(), measure()
+		if percent := collectorPercent(max(usage.Live, data.OnHeap)); percent != g.percent {
 			g.percent = percent
 			debug.SetGCPercent(percent)
 		}
-		if g.shouldRelease(used(), usage) {
+		pause := g.period(data)
+		if g.shouldRelease(data, usage) {
+			started := time.Now()
 			debug.FreeOSMemory()
+			pause = max(pause, time.Since(started))
 		}
+		timer.Reset(pause)
 	}
 }
 
@@ -77,20 +91,28 @@ func collectorPercent(live int64) int {
 }
 
 type governor struct {
-	percent  int
-	peakUsed int64 // since the last release
-	rest     int   // periods until the next may happen
+	percent    int
+	lastOnHeap int64
+	peak       Data // since the last release
 }
 
-func (g *governor) shouldRelease(used int64, usage Usage) bool {
-	g.peakUsed = max(g.peakUsed, used)
-	if g.rest--; g.rest > 0 {
+// period is short only while the data in the heap is changing.
+func (g *governor) period(data Data) time.Duration {
+	previous := g.lastOnHeap
+	if g.lastOnHeap = data.OnHeap; previous != data.OnHeap {
+		return busyPeriod
+	}
+	return calmPeriod
+}
+
+func (g *governor) shouldRelease(data Data, usage Usage) bool {
+	g.peak = Data{max(g.peak.Total, data.Total), max(g.peak.OnHeap, data.OnHeap)}
+	halved := g.peak.Total-data.Total > max(minRelease, data.Total)
+	// The collector is about to use its headroom again, so that is not waste.
+	waste := max(g.peak.OnHeap-data.OnHeap, usage.Idle-usage.Live*headroomPercent/100)
+	if !halved && waste <= max(minRelease, data.Total/wasteFraction) {
 		return false
 	}
-	dataShrank := g.peakUsed-used > max(minRelease, g.peakUsed/8) && usage.Resident > 2*minRelease
-	if !dataShrank && usage.Idle <= max(minRelease, used/8) {
-		return false
-	}
-	g.peakUsed, g.rest = used, int(time.Second/period)
+	g.peak = data
 	return true
 }

@@ -10,18 +10,18 @@ func TestHeadroomShrinksAsTheHeapGrows(t *testing.T) {
 	}
 }
 
-func TestMemoryIsReleasedOnceWhenTheDataShrinks(t *testing.T) {
+func TestMemoryIsReleasedOnceWhenDataLeavesTheHeap(t *testing.T) {
 	const full = 1 << 30
 	var g governor
 	usage := Usage{Live: full, Resident: full}
-	if g.shouldRelease(full, usage) || g.shouldRelease(full-minRelease, usage) {
+	if g.shouldRelease(Data{full, full}, usage) || g.shouldRelease(Data{full, full - minRelease}, usage) {
 		t.Fatal("released while the data held steady")
 	}
-	if !g.shouldRelease(0, usage) {
-		t.Fatal("not released after the data went")
+	if !g.shouldRelease(Data{Total: full}, usage) {
+		t.Fatal("not released after the data moved to the slabs")
 	}
 	for range 100 {
-		if g.shouldRelease(0, usage) {
+		if g.shouldRelease(Data{Total: full}, usage) {
 			t.Fatal("released again")
 		}
 	}

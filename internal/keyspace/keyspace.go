@@ -74,6 +74,15 @@ func (k *Keyspace) Used() int64 {
 	return used
 }
 
+// OnHeap returns the part of Used that is in the Go heap.
+func (k *Keyspace) OnHeap() int64 {
+	var bytes int64
+	for _, t := range k.tables {
+		bytes += t.arena.OnHeap() + t.objects.bytes + t.Overhead()
+	}
+	return bytes
+}
+
 // Sizes counts the keys of each database.
 func (k *Keyspace) Sizes() []Size {
 	sizes := make([]Size, len(k.tables))

@@ -31,15 +31,15 @@ func Run(process *daemon.Process) error {
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
 	go s.obeySignals(ctx, process)
-	go heap.Govern(ctx, s.usedMemory)
+	go heap.Govern(ctx, s.measureData)
 	defer process.Stopping()
 	return s.Serve(ctx, process.Ready)
 }
 
-func (s *Server) usedMemory() int64 {
+func (s *Server) measureData() heap.Data {
 	s.Hub.Lock()
 	defer s.Hub.Unlock()
-	return s.Engine.UsedMemory()
+	return heap.Data{Total: s.Engine.UsedMemory(), OnHeap: s.Engine.Keys.OnHeap()}
 }
 
 func (s *Server) obeySignals(ctx context.Context, process *daemon.Process) {

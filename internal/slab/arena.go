@@ -125,6 +125,9 @@ func (a *Arena) Suits(h Handle, size int) bool {
 // Allocated returns the bytes in live chunks.
 func (a *Arena) Allocated() int64 { return a.pageBytes + a.oversizeBytes }
 
+// OnHeap returns the part of Allocated that is in oversize chunks.
+func (a *Arena) OnHeap() int64 { return a.oversizeBytes }
+
 // Slack returns the bytes of pages that are not in live chunks, and have not
 // been given back either.
 func (a *Arena) Slack() int64 {
