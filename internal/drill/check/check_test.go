@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/drill/remote"
+	"github.com/picket-ha/picket/internal/resp"
 )
 
 // healthySurvey has a master, two replicas and three sentinels with nothing amiss.
@@ -98,7 +99,7 @@ func TestFindings(t *testing.T) {
 		{"a sentinel that left the group", func(s *survey) { s.sentinels[1].err = errors.New("ERR No such master with that name") },
 			"sentinel-not-watching", "SENTINEL MONITOR"},
 		{"a locked sentinel", func(s *survey) { s.sentinels[1].err = errors.New("NOAUTH") }, "sentinel-unread?", "as far as could be checked"},
-		{"an error that is a sentence", func(s *survey) { s.sentinels[1].err = errors.New("NOAUTH Authentication required.") },
+		{"an error that is a sentence", func(s *survey) { s.sentinels[1].err = resp.Error("NOAUTH Authentication required.") },
 			"sentinel-unread?", "Authentication required.\n"},
 		{"two masters", func(s *survey) { s.sentinels[2].view.Master["ip"] = "b" }, "masters-differ!", "z:26379 says b:6379"},
 		{"two timeouts", func(s *survey) { s.sentinels[2].view.Master["failover-timeout"] = "9" }, "settings-differ", "failover-timeout"},
