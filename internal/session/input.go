@@ -36,6 +36,7 @@ func (c connection) Consume(data []byte) (used int) {
 
 		c.Hub.enter()
 		c.LastActive = c.Hub.lockedAt
+		queued := c.conn.Queued()
 		ran, size := c.runBatch(data[used:])
 		used += size
 		more := ran == len(c.requests) && c.ready()
@@ -53,8 +54,13 @@ func (c connection) Consume(data []byte) (used int) {
 		if c.closing {
 			used = len(data)
 		}
-		// Replies are written at Settle, together with those of other clients.
-		c.Hub.lock.Unlock()
+		if c.conn.Queued() > queued {
+			// Long replies leave while they are still in the processor's cache.
+			c.Hub.Unlock()
+		} else {
+			// The rest are written at Settle, together with those of other clients.
+			c.Hub.lock.Unlock()
+		}
 
 		c.dropBatch()
 		if !more {

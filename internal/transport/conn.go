@@ -70,7 +70,7 @@ type Conn struct {
 	chunks  *sync.Pool // of *[]byte
 
 	inputLock  sync.Mutex // held during calls of the handler
-	input      []byte
+	input      inbox
 	inputEnded bool
 	takeOver   func(net.Conn)
 
@@ -131,11 +131,11 @@ func (c *Conn) deliver(fresh []byte) bool {
 	case c.inputEnded:
 	case c.takeOver != nil:
 		c.keep(fresh)
-	case len(c.input) == 0:
+	case len(c.input.unread()) == 0:
 		c.keep(fresh[c.handler.Consume(fresh):])
 	default:
 		c.keep(fresh)
-		c.drop(c.handler.Consume(c.input))
+		c.drop(c.handler.Consume(c.input.unread()))
 	}
 	return c.takeOver == nil
 }
@@ -146,22 +146,15 @@ func (c *Conn) countRead(n int) {
 }
 
 func (c *Conn) keep(p []byte) {
-	if len(p) == 0 {
-		return
+	if len(p) > 0 {
+		c.input.add(p)
+		c.meter.Buffered.Add(int64(len(p)))
 	}
-	if size := len(c.input) + len(p); size > cap(c.input) {
-		// Doubling copies a large request twice over; append would, five times.
-		c.input = append(make([]byte, 0, size+len(c.input)), c.input...)
-	}
-	c.input = append(c.input, p...)
-	c.meter.Buffered.Add(int64(len(p)))
 }
 
 func (c *Conn) drop(n int) {
 	c.meter.Buffered.Add(int64(-n))
-	if c.input = c.input[n:]; len(c.input) == 0 {
-		c.input = nil
-	}
+	c.input.consume(n)
 }
 
 // endInput tells the handler that the connection is over. Replies to what the
@@ -173,7 +166,7 @@ func (c *Conn) endInput() {
 		return
 	}
 	c.inputEnded = true
-	c.drop(len(c.input))
+	c.drop(len(c.input.unread()))
 	c.handler.Closed()
 
 	if c.Queued() == 0 {

@@ -27,7 +27,7 @@ func (c *Conn) handOver(conn net.Conn, closed <-chan struct{}) {
 	}
 
 	c.inputLock.Lock()
-	unread := c.input
+	unread := c.input.unread()
 	c.drop(len(unread))
 	c.inputLock.Unlock()
 	c.takeOver(&hijacked{conn, unread})

@@ -4,13 +4,21 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
 
-// maxEvents is how many sockets are read before their replies are written.
-const maxEvents = 256
+const (
+	// maxEvents is how many sockets are read before their replies are written.
+	maxEvents = 256
+	// turnLength is well under the 10 ms after which the runtime preempts a
+	// goroutine. Each preemption sets its monitor thread polling at 20 µs, which
+	// costs a busy loop a twentieth of its core.
+	turnLength = 4 * time.Millisecond
+)
 
 // loop serves many plain sockets from one goroutine. Compared with a goroutine
 // for each, it saves a failed read and two trips through the scheduler on every
@@ -21,8 +29,8 @@ type loop struct {
 	epoll  int
 	alarm  int // an eventfd that other goroutines wake the loop with
 
-	// sockets belongs to the goroutine that runs the loop.
-	sockets map[int32]*loopSocket
+	// sockets is indexed by descriptor, and belongs to the goroutine that runs the loop.
+	sockets []*loopSocket
 
 	lock     sync.Mutex
 	chores   []*loopSocket
@@ -52,7 +60,7 @@ func newLoop(server *Server) (*loop, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("eventfd: %w", err), unix.Close(epoll))
 	}
-	l := &loop{server: server, epoll: epoll, alarm: alarm, sockets: map[int32]*loopSocket{}, stopped: make(chan struct{})}
+	l := &loop{server: server, epoll: epoll, alarm: alarm, stopped: make(chan struct{})}
 	l.startRunner()
 	return l, nil
 }
@@ -62,7 +70,11 @@ func (l *loop) startRunner() {
 }
 
 func (l *loop) run(r *runner) {
-	for {
+	for turnBegan := time.Now(); ; {
+		if time.Since(turnBegan) > turnLength {
+			runtime.Gosched()
+			turnBegan = time.Now()
+		}
 		timeout, stopping := l.prepareToSleep()
 		if stopping {
 			close(l.stopped)
@@ -75,7 +87,7 @@ func (l *loop) run(r *runner) {
 		chores := l.wakeUp()
 		// Readiness is level-triggered, so a successor finds what a retired runner leaves.
 		for i := 0; i < ready && !r.retired; i++ {
-			if s := l.sockets[r.events[i].Fd]; s != nil {
+			if s := l.socketAt(r.events[i].Fd); s != nil {
 				s.handleEvents(r, r.events[i].Events)
 			}
 		}
@@ -87,6 +99,20 @@ func (l *loop) run(r *runner) {
 			return
 		}
 	}
+}
+
+func (l *loop) socketAt(key int32) *loopSocket {
+	if int(key) >= len(l.sockets) {
+		return nil
+	}
+	return l.sockets[key]
+}
+
+func (l *loop) enrol(s *loopSocket) {
+	if missing := int(s.key) + 1 - len(l.sockets); missing > 0 {
+		l.sockets = append(l.sockets, make([]*loopSocket, missing)...)
+	}
+	l.sockets[s.key] = s
 }
 
 func (l *loop) prepareToSleep() (timeout int, stopping bool) {

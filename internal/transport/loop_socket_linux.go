@@ -82,7 +82,7 @@ func (s *loopSocket) handleChores(r *runner, todo chore) {
 		return // closed meanwhile, so it is about to leave
 	}
 	if todo&choreJoin != 0 {
-		s.loop.sockets[s.key] = s
+		s.loop.enrol(s)
 	}
 	if todo&choreRedeliver != 0 {
 		s.deliver(r, nil)
@@ -127,8 +127,8 @@ func (s *loopSocket) deliver(r *runner, fresh []byte) {
 }
 
 func (s *loopSocket) leave() {
-	if s.left = true; s.loop.sockets[s.key] == s {
-		delete(s.loop.sockets, s.key)
+	if s.left = true; s.loop.socketAt(s.key) == s {
+		s.loop.sockets[s.key] = nil
 	}
 }
 
