@@ -5,7 +5,6 @@ import (
 
 	"github.com/picket-ha/picket/internal/acl"
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/keyspace"
 	"github.com/picket-ha/picket/internal/resp"
 	"github.com/picket-ha/picket/internal/session"
 )
@@ -55,20 +54,6 @@ func (c *Call) Admit(spec *command.Spec, flags command.Flags) error {
 
 // dispatcher is a Call as the session sees it.
 type dispatcher struct{ *Call }
-
-func (d dispatcher) Prepare(requests [][][]byte) {
-	var room [keyspace.MaxPrefetch][]byte
-	keys := room[:0]
-	for _, args := range requests {
-		// Nearly every command has its key first, and a wrong guess is harmless.
-		if len(args) > 1 && len(args[1]) <= maxPrefetchedKey {
-			keys = append(keys, args[1])
-		}
-	}
-	d.Table().Prefetch(keys)
-}
-
-const maxPrefetchedKey = 256
 
 func (d dispatcher) Dispatch(spec *command.Spec, args [][]byte) error {
 	c, e := d.Call, d.Engine

@@ -13,6 +13,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/keyspace"
 	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/value/dict"
 )
 
 // Handler runs a command. It writes one reply to c.Reply, or returns an error,
@@ -42,6 +43,7 @@ type Engine struct {
 
 	now     int64 // Unix milliseconds; stands still during a top-level command
 	scratch [scratchBuffers][]byte
+	members dict.Prefetcher
 	hooks   hooks
 	effects effects
 	watched map[dbKey]map[*Call]struct{}

@@ -20,7 +20,8 @@ func (c *Call) Edit(key []byte, t value.Type) (v value.Value, found bool, err er
 	if item.Type() != t {
 		return v, false, resp.ErrWrongType
 	}
-	return c.Table().Edit(item), true, nil
+	c.Table().Edit(item)
+	return item.Value(), true, nil
 }
 
 // LookupForWrite finds a key of any type, for a command that may replace or

@@ -1,6 +1,8 @@
 package keyspace
 
 import (
+	"math/bits"
+
 	"github.com/picket-ha/picket/internal/slab"
 )
 
@@ -44,6 +46,23 @@ func (t *Table) resizeDirectory(depth int) {
 	t.directory, t.depth = resized, depth
 }
 
+// Reserve grows the index to suit so many keys. A split has to read each key in
+// its segment, so it costs least while there are few.
+func (t *Table) Reserve(keys int) {
+	depth := bits.Len(uint(keys / (splitAbove * 9 / 8)))
+	if t.directory == nil || t.segments >= 1<<depth {
+		return
+	}
+	for position := uint64(0); ; {
+		s := t.segmentFor(position)
+		if s.depth < depth {
+			t.split(s)
+		} else if position = s.end(); position == 0 {
+			return
+		}
+	}
+}
+
 func (t *Table) split(s *segment) {
 	old := t.dismantle(s)
 	low := t.emptied(s, s.start, s.depth+1)
@@ -82,12 +101,12 @@ type contents struct {
 func (t *Table) dismantle(s *segment) contents {
 	t.markUnsaved(s)
 	t.detach(s)
-	return contents{*s.buckets, s.earliest}
+	return contents{[bucketCount]bucket(s.buckets), s.earliest}
 }
 
 // emptied reuses s for another range, so that growth leaves no garbage.
 func (t *Table) emptied(s *segment, start uint64, depth int) *segment {
-	clear(s.buckets[:])
+	clear(s.buckets)
 	s.start, s.depth, s.count, s.volatile = start, depth, 0, 0
 	return s
 }

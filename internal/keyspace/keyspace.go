@@ -20,6 +20,8 @@ type Keyspace struct {
 	tables    []*Table
 	snapshot  *Snapshot
 	snapshots uint64
+
+	prefetcher prefetcher
 }
 
 // Record is one key with all that a file stores about it.

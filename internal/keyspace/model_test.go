@@ -123,7 +123,8 @@ func (w *world) write(db int, key []byte) {
 		w.put(1-db, key, item.Value(), deadline)
 		w.delete(db, key)
 	case found && choice < 7 && item.Type() == value.Hash:
-		v := table.Edit(item)
+		table.Edit(item)
+		v := item.Value()
 		v.Object.(*counter).n++
 		w.put(db, key, v, item.Deadline())
 	case choice < 6 && (!found || item.Type() == value.String):

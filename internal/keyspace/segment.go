@@ -86,7 +86,9 @@ func (s slot) clear(m marks) { s.bucket.marks &^= m << s.index }
 // segment holds the keys whose hashes start with the same depth bits. The next
 // bits choose a key's home bucket, so segments and then homes are in hash order.
 type segment struct {
-	buckets *[bucketCount]bucket
+	// buckets is a slice since Go checks a pointer to an array by reading its
+	// first byte, which would be one more cache miss.
+	buckets []bucket
 	start   uint64 // the lowest hash that it covers
 	depth   int
 	count   int
@@ -98,10 +100,10 @@ type segment struct {
 }
 
 // segmentFootprint is the memory of a segment, its buckets included.
-const segmentFootprint = (bucketCount + 1) * bucketSize
+const segmentFootprint = bucketCount*bucketSize + 80
 
 func newSegment(start uint64, depth int) *segment {
-	return &segment{buckets: new([bucketCount]bucket), start: start, depth: depth, earliest: math.MaxInt64}
+	return &segment{buckets: make([]bucket, bucketCount), start: start, depth: depth, earliest: math.MaxInt64}
 }
 
 // end is the first hash after the segment, or zero after the last one.

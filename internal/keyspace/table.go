@@ -82,6 +82,9 @@ func (i Item) SetAccess(a Access) { i.entry.setAccess(a) }
 // Len returns the number of keys.
 func (t *Table) Len() int { return t.count }
 
+// HasObjects reports whether any key holds a large collection.
+func (t *Table) HasObjects() bool { return t.objects.bytes > 0 }
+
 // Used returns the bytes of memory that the keys, values and index take.
 func (t *Table) Used() int64 { return t.arena.Allocated() + t.objects.bytes + t.Overhead() }
 

@@ -27,22 +27,22 @@ func (t *Table) Put(key []byte, v value.Value, deadline int64, access Access) (a
 	return added
 }
 
-// Edit returns the value of a key that exists, with an object that the caller
-// may change and then Put back.
-func (t *Table) Edit(item Item) value.Value {
-	v := item.Value()
-	if v.Object == nil || t.owner.snapshot == nil {
-		return v
+// Edit lets the caller change the object, if any, that the item's Value holds
+// from now on, and then Put it back.
+func (t *Table) Edit(item Item) {
+	if t.owner.snapshot != nil && item.entry.encoding() == value.Structure {
+		t.takeFromSnapshot(item)
 	}
+}
+
+func (t *Table) takeFromSnapshot(item Item) {
 	hash := t.hash(item.Key())
 	s := t.segmentFor(hash)
 	at, _ := t.locate(s, hash, item.Key())
 	t.saveBeforeWrite(s, at)
-	if t.owner.snapshot.holdsObject(v.Object) {
-		v.Object = v.Object.Clone()
-		t.objects.slot(item.entry).object = v.Object
+	if slot := t.objects.slot(item.entry); t.owner.snapshot.holdsObject(slot.object) {
+		slot.object = slot.object.Clone()
 	}
-	return v
 }
 
 // Extend pads the string at key with zeros to at least size bytes, creating it

@@ -55,8 +55,21 @@ type Value struct {
 type Object interface {
 	// Footprint returns the bytes of heap that the object holds, in constant time.
 	Footprint() int64
-	// Clone returns a copy that shares nothing mutable with the original.
+	// Clone returns a copy, at a small fraction of the cost of copying: the two
+	// share their parts until one of them changes a part. It may run while a
+	// snapshot reads the original.
 	Clone() Object
+}
+
+// Epoch tells the parts that an Object may change in place, which carry its
+// own epoch, from those that it may share with a clone, which carry an earlier one.
+type Epoch uint64
+
+// Fork starts a new epoch for an Object and its clone. They can use the same
+// one, as neither can reach the parts that the other makes from now on.
+func (e *Epoch) Fork() Epoch {
+	*e++
+	return *e
 }
 
 // OfString returns text as a string value.

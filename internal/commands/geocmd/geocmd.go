@@ -132,7 +132,8 @@ func add(c *engine.Call) error {
 	if err != nil {
 		return err
 	}
-	index := zset.Edit(v, c.Settings().Limits, c.Scratch(0))
+	var index zset.Editor
+	index.Reset(&v, &c.Settings().Limits, c.Scratch(0))
 	counted, changed := 0, false
 	for _, p := range a.places {
 		old, exists := index.Score(p.member)

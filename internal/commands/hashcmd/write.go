@@ -13,9 +13,10 @@ import (
 	"github.com/picket-ha/picket/internal/value/listpack"
 )
 
-func edit(c *engine.Call) (hash.Editor, error) {
+func edit(c *engine.Call) (h hash.Editor, err error) {
 	v, _, err := c.Edit(c.Args[1], value.Hash)
-	return hash.Edit(v, c.Settings().Limits, c.Scratch(0)), err
+	h.Reset(&v, &c.Settings().Limits, c.Scratch(0))
+	return h, err
 }
 
 func commit(c *engine.Call, h *hash.Editor, event string) {

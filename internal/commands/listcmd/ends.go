@@ -121,7 +121,7 @@ func popFirst(c *engine.Call, pop collection.Pop) error {
 	if !found {
 		return err
 	}
-	s, l, popped := side(pop.Front), editorOf(c, v), 1
+	s, l, popped := side(pop.Front), editorOf(c, v, 0), 1
 	c.Reply.Array(2)
 	c.Reply.Bulk(key)
 	if pop.Count == 0 {

@@ -27,13 +27,15 @@ func read(c *engine.Call) (list.List, error) {
 	return list.Open(v), err
 }
 
-func edit(c *engine.Call) (list.Editor, error) {
+func edit(c *engine.Call) (l list.Editor, err error) {
 	v, _, err := c.Edit(c.Args[1], value.List)
-	return editorOf(c, v), err
+	l.Reset(&v, &c.Settings().Limits, c.Scratch(0))
+	return l, err
 }
 
-func editorOf(c *engine.Call, v value.Value) list.Editor {
-	return list.Edit(v, c.Settings().Limits, c.Scratch(0))
+func editorOf(c *engine.Call, v value.Value, scratch int) (l list.Editor) {
+	l.Reset(&v, &c.Settings().Limits, c.Scratch(scratch))
+	return l
 }
 
 func commit(c *engine.Call, key []byte, l *list.Editor, event string) {

@@ -85,7 +85,7 @@ func (m move) apply(c *engine.Call, source *list.Editor) error {
 		if err != nil {
 			return err
 		}
-		target = new(list.Edit(v, c.Settings().Limits, c.Scratch(1)))
+		target = new(editorOf(c, v, 1))
 	}
 	text := source.At(m.from.index(source.List)).AppendText(c.Scratch(2))
 	source.Drop(m.from.end(), 1)

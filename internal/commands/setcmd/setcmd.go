@@ -29,9 +29,10 @@ func read(c *engine.Call, key []byte) (set.Set, error) {
 }
 
 // edit opens the key that is argument i, 1 or 2.
-func edit(c *engine.Call, i int) (set.Editor, error) {
+func edit(c *engine.Call, i int) (s set.Editor, err error) {
 	v, _, err := c.Edit(c.Args[i], value.Set)
-	return set.Edit(v, c.Settings().Limits, c.Scratch(i-1)), err
+	s.Reset(&v, &c.Settings().Limits, c.Scratch(i-1))
+	return s, err
 }
 
 func commit(c *engine.Call, key []byte, s *set.Editor, event string) {

@@ -89,7 +89,9 @@ func popFirst(c *engine.Call, pop collection.Pop) error {
 	if !found {
 		return err
 	}
-	x, z, count := extreme(pop.Front), editorOf(c, v), 1
+	var z zset.Editor
+	z.Reset(&v, &c.Settings().Limits, c.Scratch(0))
+	x, count := extreme(pop.Front), 1
 	if pop.Count == 0 {
 		c.Reply.Array(3)
 		c.Reply.Bulk(key)

@@ -40,13 +40,10 @@ func read(c *engine.Call, key []byte) (zset.SortedSet, error) {
 	return zset.Open(v), err
 }
 
-func edit(c *engine.Call) (zset.Editor, error) {
+func edit(c *engine.Call) (z zset.Editor, err error) {
 	v, _, err := c.Edit(c.Args[1], value.SortedSet)
-	return editorOf(c, v), err
-}
-
-func editorOf(c *engine.Call, v value.Value) zset.Editor {
-	return zset.Edit(v, c.Settings().Limits, c.Scratch(0))
+	z.Reset(&v, &c.Settings().Limits, c.Scratch(0))
+	return z, err
 }
 
 func commit(c *engine.Call, key []byte, z *zset.Editor, event string) {

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"slices"
+
+	"github.com/picket-ha/picket/internal/value"
 )
 
 const (
@@ -18,7 +20,7 @@ const (
 	// victimProbes is how many chunks one search for a victim looks at.
 	victimProbes = sparseFactor
 	smallRecord  = 48
-	chunkHeader  = 32
+	chunkHeader  = 40
 
 	deadFlag = 1
 )
@@ -36,8 +38,9 @@ func (r Ref) offset() int { return int(r & (maxChunkSize - 1)) }
 // chunk is a run of records. A record is the key's length (doubled, to make
 // room for deadFlag) and the value's length as varints, then the key and the value.
 type chunk struct {
-	data []byte
-	live int
+	data  []byte
+	live  int
+	epoch value.Epoch
 }
 
 // arena stores records back to back, so that the collector sees one pointer
@@ -52,6 +55,7 @@ type arena struct {
 	hand   int      // where the search for a victim goes on
 	held   int      // bytes allocated
 	live   int      // bytes of live records
+	epoch  value.Epoch
 }
 
 // record is a decoded record.
@@ -75,14 +79,26 @@ func (a *arena) read(ref Ref) record {
 	return record{data[head:keyEnd:keyEnd], data[keyEnd:end:end], end, keyField&deadFlag != 0}
 }
 
-func (a *arena) add(key, value []byte) Ref {
-	var room [2 * binary.MaxVarintLen64]byte
-	head := binary.AppendUvarint(binary.AppendUvarint(room[:0], uint64(len(key))<<1), uint64(len(value)))
-	size := len(head) + len(key) + len(value)
-	id := a.chunkWithRoom(size)
+// warm starts loading a record into the processor's cache.
+func (a *arena) warm(ref Ref) byte { return a.chunks[ref.chunk()].data[ref.offset()] }
+
+// writable returns a chunk whose bytes no clone shares.
+func (a *arena) writable(id int) *chunk {
 	c := &a.chunks[id]
+	if c.epoch != a.epoch {
+		c.data, c.epoch = append(make([]byte, 0, cap(c.data)), c.data...), a.epoch
+	}
+	return c
+}
+
+func (a *arena) add(key, val []byte) Ref {
+	var room [2 * binary.MaxVarintLen64]byte
+	head := binary.AppendUvarint(binary.AppendUvarint(room[:0], uint64(len(key))<<1), uint64(len(val)))
+	size := len(head) + len(key) + len(val)
+	id := a.chunkWithRoom(size)
+	c := a.writable(id)
 	ref := refTo(id, len(c.data))
-	c.data = append(append(append(c.data, head...), key...), value...)
+	c.data = append(append(append(c.data, head...), key...), val...)
 	c.live += size
 	a.live += size
 	return ref
@@ -98,11 +114,15 @@ func (a *arena) chunkWithRoom(size int) int {
 		return a.open.chunk()
 	}
 	if size > a.chunkSize()/sharedFraction {
-		return a.adopt(chunk{data: slices.Grow([]byte(nil), size)})
+		return a.adopt(a.newChunk(size))
 	}
 	a.close()
-	a.open = refTo(a.adopt(chunk{data: slices.Grow([]byte(nil), a.chunkSize())}), 0)
+	a.open = refTo(a.adopt(a.newChunk(a.chunkSize())), 0)
 	return a.open.chunk()
+}
+
+func (a *arena) newChunk(size int) chunk {
+	return chunk{data: slices.Grow([]byte(nil), size), epoch: a.epoch}
 }
 
 func (a *arena) openRoom() int {
@@ -162,12 +182,14 @@ func (a *arena) release(id int) {
 func (a *arena) kill(ref Ref) int {
 	id, size := ref.chunk(), a.read(ref).size
 	c := &a.chunks[id]
-	c.data[ref.offset()] |= deadFlag
 	c.live -= size
 	a.live -= size
-	if c.live == 0 && id == a.open.chunk() {
+	switch {
+	case c.live > 0:
+		a.writable(id).data[ref.offset()] |= deadFlag
+	case id == a.open.chunk():
 		c.data = c.data[:0]
-	} else if c.live == 0 {
+	default:
 		a.release(id)
 	}
 	return size
@@ -262,12 +284,6 @@ func (a *arena) footprint() int {
 
 func (a *arena) clone() arena {
 	clone := *a
-	clone.used = slices.Clone(a.used)
-	clone.chunks = slices.Clone(a.chunks)
-	for i, c := range a.chunks {
-		if c.data != nil {
-			clone.chunks[i].data = slices.Clone(c.data[:cap(c.data)])[:len(c.data)]
-		}
-	}
+	clone.used, clone.chunks, clone.epoch = slices.Clone(a.used), slices.Clone(a.chunks), a.epoch.Fork()
 	return clone
 }

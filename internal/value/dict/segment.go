@@ -1,5 +1,7 @@
 package dict
 
+import "github.com/picket-ha/picket/internal/value"
+
 const (
 	refBits = 40
 	tagBits = 64 - refBits
@@ -9,7 +11,7 @@ const (
 	// Two full-sized segments merge when they have this many entries between them.
 	mergeAt = maxSlots * 3 / 8
 
-	segmentHeader = 32
+	segmentHeader = 48
 )
 
 // slot is a record's Ref under the low bits of its key's hash, its tag. The tag
@@ -28,6 +30,7 @@ type segment struct {
 	slots []slot
 	count int32
 	depth uint8
+	epoch value.Epoch
 }
 
 // home rises with the tag whatever the segment's size, which Scan relies on.

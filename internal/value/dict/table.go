@@ -26,6 +26,7 @@ type Table struct {
 	seed      maphash.Seed
 	directory []*segment // 1<<depth entries; a shallower segment fills several in a row
 	depth     uint8
+	warmed    byte  // keeps the compiler from dropping loads that only warm the cache
 	deepest   int32 // segments as deep as the directory
 	segments  int
 	count     int
@@ -52,10 +53,16 @@ func (t *Table) Find(key []byte) (Ref, bool) {
 	return ref, ref != 0
 }
 
-// At returns the record at ref. The value's bytes may be overwritten in place.
+// At returns the record at ref.
 func (t *Table) At(ref Ref) (key, val []byte) {
 	r := t.records.read(ref)
 	return r.key, r.value
+}
+
+// Overwrite replaces the value at ref with one of the same length. No record moves.
+func (t *Table) Overwrite(ref Ref, val []byte) {
+	t.records.writable(ref.chunk())
+	copy(t.records.read(ref).value, val)
 }
 
 // Add stores a key that is absent. It returns the place of the key's record,
@@ -69,7 +76,7 @@ func (t *Table) Add(key, val []byte) (Ref, bool) {
 		t.grow(hash)
 	}
 	ref := t.records.add(key, val)
-	t.segmentOf(hash).insert(slotOf(hash, ref))
+	t.writable(hash).insert(slotOf(hash, ref))
 	t.count++
 	return ref, true
 }
@@ -81,7 +88,7 @@ func (t *Table) Set(key, val []byte) bool {
 		return true
 	}
 	if _, old := t.At(ref); len(old) == len(val) {
-		copy(old, val)
+		t.Overwrite(ref, val)
 		return false
 	}
 	t.repoint(ref, t.records.add(key, val))
@@ -102,10 +109,10 @@ func (t *Table) Delete(key []byte) bool {
 // each other record that it moves, while both places can still be read.
 func (t *Table) DeleteAt(ref Ref, moved func(from, to Ref)) {
 	hash := t.hashAt(ref)
-	s := t.segmentOf(hash)
+	s := t.writable(hash)
 	s.remove(s.indexOf(slotOf(hash, ref)))
 	t.count--
-	t.shrink(hash)
+	t.shrink(s, hash)
 	t.reclaim(ref, moved)
 }
 
@@ -126,17 +133,10 @@ func (t *Table) Footprint() int64 {
 // Clone implements value.Object.
 func (t *Table) Clone() value.Object { return t.Copy() }
 
-// Copy returns a Table that shares nothing with t, and in which t's Refs and
-// cursors mean the same.
+// Copy is Clone. In the copy, t's Refs and cursors mean the same.
 func (t *Table) Copy() *Table {
 	clone := *t
-	clone.records = t.records.clone()
-	clone.directory = make([]*segment, len(t.directory))
-	for i := 0; i < len(t.directory); i += t.span(t.directory[i]) {
-		s := *t.directory[i]
-		s.slots = slices.Clone(s.slots)
-		clone.install(i, &s)
-	}
+	clone.records, clone.directory = t.records.clone(), slices.Clone(t.directory)
 	return &clone
 }
 
@@ -147,6 +147,16 @@ func (t *Table) hashAt(ref Ref) uint64 { return t.hash(t.records.read(ref).key) 
 func (t *Table) indexOf(hash uint64) int { return int(hash >> (64 - t.depth)) }
 
 func (t *Table) segmentOf(hash uint64) *segment { return t.directory[t.indexOf(hash)] }
+
+// writable is segmentOf for a segment that no clone shares.
+func (t *Table) writable(hash uint64) *segment {
+	s := t.segmentOf(hash)
+	if s.epoch != t.records.epoch {
+		s = &segment{slices.Clone(s.slots), s.count, s.depth, t.records.epoch}
+		t.install(t.indexOf(hash), s)
+	}
+	return s
+}
 
 // span returns how many entries of the directory lead to s.
 func (t *Table) span(s *segment) int { return 1 << (t.depth - s.depth) }
@@ -171,7 +181,7 @@ func (t *Table) find(hash uint64, key []byte) Ref {
 
 func (t *Table) repoint(from, to Ref) {
 	hash := t.hashAt(to)
-	s := t.segmentOf(hash)
+	s := t.writable(hash)
 	s.slots[s.indexOf(slotOf(hash, from))] = slotOf(hash, to)
 }
 
@@ -187,7 +197,7 @@ func (t *Table) reclaim(ref Ref, moved func(from, to Ref)) {
 
 // grow makes room in the segment of hash.
 func (t *Table) grow(hash uint64) {
-	low := t.segmentOf(hash)
+	low := t.writable(hash)
 	if len(low.slots) < maxSlots {
 		low.resize(2 * len(low.slots))
 		return
@@ -200,8 +210,14 @@ func (t *Table) grow(hash uint64) {
 	clear(low.slots)
 	low.count = 0
 	low.depth++
-	high := &segment{slots: make([]slot, maxSlots), depth: low.depth}
+	high := &segment{slots: make([]slot, maxSlots), depth: low.depth, epoch: low.epoch}
 	halves := [2]*segment{low, high}
+	// A first pass has the cache misses overlap, instead of each waiting its turn.
+	for _, entry := range &entries {
+		if entry != 0 {
+			t.warmed += t.records.warm(entry.ref())
+		}
+	}
 	for _, entry := range &entries {
 		if entry != 0 {
 			halves[t.hashAt(entry.ref())>>(64-low.depth)&1].insert(entry)
@@ -214,9 +230,8 @@ func (t *Table) grow(hash uint64) {
 	}
 }
 
-// shrink gives back the room that the segment of hash no longer needs.
-func (t *Table) shrink(hash uint64) {
-	s := t.segmentOf(hash)
+// shrink gives back the room that s, the writable segment of hash, no longer needs.
+func (t *Table) shrink(s *segment, hash uint64) {
 	for s.depth > 0 && s.count <= mergeAt {
 		buddy := t.directory[t.indexOf(hash)^t.span(s)]
 		if buddy.depth != s.depth || s.count+buddy.count > mergeAt {

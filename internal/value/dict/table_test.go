@@ -163,7 +163,8 @@ func TestHeaderSizesAreThoseOfTheStructs(t *testing.T) {
 	for kind, size := range map[reflect.Type]uintptr{
 		reflect.TypeFor[Table](): tableHeader, reflect.TypeFor[segment](): segmentHeader, reflect.TypeFor[chunk](): chunkHeader,
 	} {
-		if rounded := (kind.Size() + 15) &^ 15; rounded != size {
+		// Chunks lie in an array, and the others in allocations of their own.
+		if rounded := (kind.Size() + 15) &^ 15; rounded != size && kind.Size() != size {
 			t.Errorf("%v takes %d bytes, not %d", kind, rounded, size)
 		}
 	}

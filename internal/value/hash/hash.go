@@ -85,18 +85,18 @@ type Editor struct {
 }
 
 // New returns an Editor of an empty hash.
-func New(limits value.Limits, scratch []byte) Editor {
-	return Edit(value.Value{}, limits, scratch)
+func New(limits value.Limits, scratch []byte) (e Editor) {
+	e.Reset(&value.Value{}, &limits, scratch)
+	return e
 }
 
-// Edit returns an Editor of v. A packed hash is copied to scratch, which may be
+// Reset makes e an Editor of v. A packed hash is copied to scratch, which may be
 // nil; a large one is changed in place.
-func Edit(v value.Value, limits value.Limits, scratch []byte) Editor {
-	h := Open(v)
-	if h.view.Table == nil {
-		h.view.Pack = h.view.Pack.CopyTo(scratch)
+func (e *Editor) Reset(v *value.Value, limits *value.Limits, scratch []byte) {
+	e.view.Pack, e.maxEntries, e.maxLength = nil, limits.HashMaxListpackEntries, limits.HashMaxListpackValue
+	if e.view.Table, _ = v.Object.(*dict.Table); e.view.Table == nil {
+		e.view.Pack = listpack.Pack(v.Bytes).CopyTo(scratch)
 	}
-	return Editor{h, limits.HashMaxListpackEntries, limits.HashMaxListpackValue}
 }
 
 // Set gives field a value and reports whether the field is new.

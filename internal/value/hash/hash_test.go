@@ -24,7 +24,9 @@ func TestEditsMatchAMap(t *testing.T) {
 		limits, model := valuetest.Limits().Draw(t, "limits"), map[string]string{}
 		v, encoding := value.Value{}, "listpack"
 		for range 60 {
-			e, field := hash.Edit(v, limits, nil), valuetest.Text().Draw(t, "field")
+			var e hash.Editor
+			e.Reset(&v, &limits, nil)
+			field := valuetest.Text().Draw(t, "field")
 			want, had := model[field]
 			if got, found := e.Get([]byte(field)); found != had || found && got.String() != want {
 				t.Fatalf("Get = %v, %v", got, found)

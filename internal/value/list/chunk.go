@@ -3,6 +3,7 @@ package list
 import (
 	"slices"
 
+	"github.com/picket-ha/picket/internal/value"
 	"github.com/picket-ha/picket/internal/value/listpack"
 )
 
@@ -10,7 +11,7 @@ const (
 	// countedChunkSize bounds a chunk whose limit is a number of elements.
 	countedChunkSize = 8 << 10
 	minChunkSize     = 512
-	chunkHeader      = 32
+	chunkHeader      = 40
 )
 
 // fill is list-max-listpack-size as the most that one chunk may hold. A single
@@ -38,6 +39,7 @@ type chunk struct {
 	buf   []byte // the run ends at len(buf)
 	start int32
 	count int32
+	epoch value.Epoch
 }
 
 // chunkOf returns a chunk with a copy of run and no more room than it must have.

@@ -79,7 +79,7 @@ func (d *deque) push(end End, e listpack.Element, f fill) {
 	if d.count++; d.count > 1 {
 		c := &d.chunks()[d.edge(end)]
 		if c.room(end) >= size && f.allows(c.size()+size, int(c.count)+1) {
-			c.push(end, e, size)
+			d.writable(d.edge(end)).push(end, e, size)
 			return
 		}
 		if c.room(end) > cap(c.buf)/8 {
@@ -115,7 +115,7 @@ func (d *deque) drop(end End, count int, f fill) {
 			return
 		}
 		count -= int(c.count)
-		if cap(c.buf) <= f.size {
+		if cap(c.buf) <= f.size && !d.shares(c) {
 			d.spare = c.buf
 		}
 		d.delete(i, i+1)
@@ -133,6 +133,7 @@ func (d *deque) splice(index, count int, e listpack.Element, f fill) {
 	}
 	d.count += 1 - count
 	if f.allows(c.size()+e.Size()-(to-from), int(c.count)+1-count) {
+		c = *d.writable(i)
 		c.splice(from, to, e)
 		c.count += int32(1 - count)
 		d.set(i, c)
@@ -155,7 +156,10 @@ func (d *deque) remove(e listpack.Element, end End, limit int, f fill) int {
 		if end == Tail {
 			i = len(chunks) - 1 - visited
 		}
-		if n := chunks[i].remove(e, end, limit-removed); n > 0 {
+		if d.shares(&chunks[i]) && chunks[i].occurrences(e) == 0 {
+			continue
+		}
+		if n := d.writable(i).remove(e, end, limit-removed); n > 0 {
 			removed, first, last = removed+n, min(first, i), max(last, i)
 		}
 	}

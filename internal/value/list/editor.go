@@ -16,18 +16,18 @@ type Editor struct {
 }
 
 // New returns an Editor of an empty list.
-func New(limits value.Limits, scratch []byte) Editor {
-	return Edit(value.Value{}, limits, scratch)
+func New(limits value.Limits, scratch []byte) (e Editor) {
+	e.Reset(&value.Value{}, &limits, scratch)
+	return e
 }
 
-// Edit returns an Editor of v. A packed list is copied to scratch, which may be
+// Reset makes e an Editor of v. A packed list is copied to scratch, which may be
 // nil; a large one is changed in place.
-func Edit(v value.Value, limits value.Limits, scratch []byte) Editor {
-	l := Open(v)
-	if l.deque == nil {
-		l.pack = l.pack.CopyTo(scratch)
+func (e *Editor) Reset(v *value.Value, limits *value.Limits, scratch []byte) {
+	e.pack, e.fill = nil, fillOf(limits.ListMaxListpackSize)
+	if e.deque, _ = v.Object.(*deque); e.deque == nil {
+		e.pack = listpack.Pack(v.Bytes).CopyTo(scratch)
 	}
-	return Editor{l, fillOf(limits.ListMaxListpackSize)}
 }
 
 // Push adds an element at an end.

@@ -104,7 +104,8 @@ func TestEditsMatchASlice(t *testing.T) {
 			if v.Object != nil {
 				before.Object = v.Object.Clone()
 			}
-			e := Edit(v, limits, nil)
+			var e Editor
+			e.Reset(&v, &limits, nil)
 			model = edit(t, &e, model)
 			check(t, e, model)
 			if !slices.Equal(collect(Open(before).All()), modelBefore) {

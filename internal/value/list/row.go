@@ -1,6 +1,10 @@
 package list
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/picket-ha/picket/internal/value"
+)
 
 // row is a sequence of chunks with free places on both sides, so that changing
 // it near either end takes amortised constant time.
@@ -8,12 +12,25 @@ type row struct {
 	places []chunk // the chunks end at len(places)
 	start  int
 	held   int // bytes that the chunks have allocated
+	epoch  value.Epoch
 }
 
 func (r *row) chunks() []chunk { return r.places[r.start:] }
 
-// insert puts c before the chunk with index i, moving the shorter side.
+func (r *row) shares(c *chunk) bool { return c.epoch != r.epoch }
+
+// writable returns the chunk with index i, with bytes that no clone shares.
+func (r *row) writable(i int) *chunk {
+	c := &r.chunks()[i]
+	if r.shares(c) {
+		c.buf, c.epoch = append(make([]byte, 0, cap(c.buf)), c.buf...), r.epoch
+	}
+	return c
+}
+
+// insert puts a new chunk before the one with index i, moving the shorter side.
 func (r *row) insert(i int, c chunk) {
+	c.epoch = r.epoch
 	n := len(r.chunks())
 	front := i < n-i
 	if front && r.start == 0 || !front && len(r.places) == cap(r.places) {
@@ -65,9 +82,5 @@ func (r *row) centre() {
 }
 
 func (r *row) clone() row {
-	clone := row{places: slices.Clone(r.chunks()), held: r.held}
-	for i, c := range clone.places {
-		clone.places[i].buf = slices.Clone(c.buf[:cap(c.buf)])[:len(c.buf)]
-	}
-	return clone
+	return row{places: slices.Clone(r.chunks()), held: r.held, epoch: r.epoch.Fork()}
 }

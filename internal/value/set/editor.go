@@ -22,21 +22,25 @@ type Editor struct {
 }
 
 // New returns an Editor of an empty set.
-func New(limits value.Limits, scratch []byte) Editor {
-	return Edit(value.Value{}, limits, scratch)
+func New(limits value.Limits, scratch []byte) (e Editor) {
+	e.Reset(&value.Value{}, &limits, scratch)
+	return e
 }
 
-// Edit returns an Editor of v. A packed set is copied to scratch, which may be
+// Reset makes e an Editor of v. A packed set is copied to scratch, which may be
 // nil; a large one is changed in place.
-func Edit(v value.Value, limits value.Limits, scratch []byte) Editor {
-	switch {
+func (e *Editor) Reset(v *value.Value, limits *value.Limits, scratch []byte) {
+	e.Set, e.maxInts = Set{}, min(limits.SetMaxIntsetEntries, listpack.MaxSize/8)
+	switch e.view.KeysOnly = true; {
 	case v.Object != nil:
+		e.view.Table, _ = v.Object.(*dict.Table)
 	case v.Bytes == nil:
-		v.Encoding, v.Bytes = value.Intset, intset.New(scratch)
+		e.ints = intset.New(scratch)
+	case v.Encoding == value.Intset:
+		e.ints = append(scratch[:0], v.Bytes...)
 	default:
-		v.Bytes = append(scratch[:0], v.Bytes...)
+		e.view.Pack = append(scratch[:0], v.Bytes...)
 	}
-	return Editor{Open(v), min(limits.SetMaxIntsetEntries, listpack.MaxSize/8)}
 }
 
 // Add inserts member and reports whether it is new.

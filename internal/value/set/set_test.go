@@ -36,7 +36,9 @@ func TestEditsMatchAMap(t *testing.T) {
 		limits, model := valuetest.Limits().Draw(t, "limits"), map[string]bool{}
 		v, encoding := value.Value{}, "intset"
 		for range 100 {
-			e, member := set.Edit(v, limits, make([]byte, 0, 256)), valuetest.Text().Draw(t, "member")
+			var e set.Editor
+			e.Reset(&v, &limits, make([]byte, 0, 256))
+			member := valuetest.Text().Draw(t, "member")
 			had, text := model[member], []byte(member)
 			if e.Has(text) != had || e.HasElement(listpack.Of(text)) != had {
 				t.Fatalf("Has is not %v", had)

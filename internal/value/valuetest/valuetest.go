@@ -109,3 +109,42 @@ func CheckFair(t *testing.T, kinds int, counts map[string]int) {
 		}
 	}
 }
+
+// CheckCloneIsCheap fails the test unless cloning a large object, and making a
+// small edit to the clone, takes a small part of the object's memory.
+func CheckCloneIsCheap(t *testing.T, object value.Object, edit func(clone value.Object)) {
+	t.Helper()
+	before := liveHeap()
+	clone := object.Clone()
+	edit(clone)
+	if grown := liveHeap() - before; grown > object.Footprint()/20 {
+		t.Errorf("a clone took %d bytes beside the original's %d", grown, object.Footprint())
+	}
+	runtime.KeepAlive(clone)
+}
+
+// Versions edits a family of clones, each beside a model of it, and so finds
+// an edit that reaches a part which another member still shares.
+type Versions[Object, Model any] struct {
+	Clone func(Object, Model) (Object, Model)
+	Edit  func(Object, Model, *rand.Rand)
+	Check func(Object, Model)
+}
+
+// Run starts the family from one member.
+func (v Versions[Object, Model]) Run(object Object, model Model) {
+	random, objects, models := Random(), []Object{object}, []Model{model}
+	for range 24 {
+		parent := random.IntN(len(objects))
+		object, model = v.Clone(objects[parent], models[parent])
+		objects, models = append(objects, object), append(models, model)
+		for _, i := range []int{parent, len(objects) - 1, random.IntN(len(objects))} {
+			for range 1 << random.IntN(13) {
+				v.Edit(objects[i], models[i], random)
+			}
+		}
+	}
+	for i := range objects {
+		v.Check(objects[i], models[i])
+	}
+}

@@ -12,18 +12,18 @@ type Editor struct {
 }
 
 // New returns an Editor of an empty sorted set.
-func New(limits value.Limits, scratch []byte) Editor {
-	return Edit(value.Value{}, limits, scratch)
+func New(limits value.Limits, scratch []byte) (e Editor) {
+	e.Reset(&value.Value{}, &limits, scratch)
+	return e
 }
 
-// Edit returns an Editor of v. A packed set is copied to scratch, which may be
+// Reset makes e an Editor of v. A packed set is copied to scratch, which may be
 // nil; a large one is changed in place.
-func Edit(v value.Value, limits value.Limits, scratch []byte) Editor {
-	z := Open(v)
-	if z.large == nil {
-		z.pack = z.pack.CopyTo(scratch)
+func (e *Editor) Reset(v *value.Value, limits *value.Limits, scratch []byte) {
+	e.pack, e.maxEntries, e.maxLength = nil, limits.ZsetMaxListpackEntries, limits.ZsetMaxListpackValue
+	if e.large, _ = v.Object.(*large); e.large == nil {
+		e.pack = listpack.Pack(v.Bytes).CopyTo(scratch)
 	}
-	return Editor{z, limits.ZsetMaxListpackEntries, limits.ZsetMaxListpackValue}
 }
 
 // Set gives member a score, which must not be NaN, and reports whether the
@@ -97,8 +97,6 @@ func (e *Editor) RemoveSpan(span Span) {
 	case span.Len() == e.Len():
 		*e.large = *newLarge()
 	default:
-		for range span.Len() {
-			e.large.remove(span.From)
-		}
+		e.large.removeSpan(span)
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/picket-ha/picket/internal/value/dict"
 )
 
-const largeHeader = 80
+const largeHeader = 96
 
 // large is a sorted set as a table from members to scores, and a tree that
 // orders the table's records.
@@ -27,10 +27,11 @@ func (l *large) Footprint() int64 {
 
 // Clone implements value.Object.
 func (l *large) Clone() value.Object {
-	clone := &large{table: l.table.Copy(), order: l.order}
-	clone.order.root = l.order.root.clone()
-	return clone
+	return &large{table: l.table.Copy(), order: l.order.clone()}
 }
+
+// Index implements dict.Indexed.
+func (l *large) Index() *dict.Table { return l.table }
 
 func (l *large) member(ref dict.Ref) []byte {
 	member, _ := l.table.At(ref)
@@ -72,8 +73,9 @@ func (l *large) record(member []byte, score float64) (it item, added bool) {
 }
 
 func (l *large) overwrite(ref dict.Ref, score float64) {
-	_, stored := l.table.At(ref)
-	encodeScore(stored, score)
+	var stored [8]byte
+	encodeScore(stored[:], score)
+	l.table.Overwrite(ref, stored[:])
 }
 
 func (l *large) set(member []byte, score float64) bool {
@@ -88,6 +90,34 @@ func (l *large) set(member []byte, score float64) bool {
 	}
 	l.order.insert(l.rank(it), it)
 	return added
+}
+
+// lookAhead is how many removals share one prefetch.
+const lookAhead = 32
+
+// removeSpan prefetches beyond the span too, if that is at an end: a queue is
+// popped one member at a time.
+func (l *large) removeSpan(span Span) {
+	atFront, atBack := span.From == 0, span.To == l.table.Len()
+	for left := span.Len(); left > 0; left-- {
+		rank, step := span.From, 1
+		if atBack {
+			rank, step = span.From+left-1, -1
+		}
+		if l.table.Len()%lookAhead == 0 && (atFront || atBack || left > 1) {
+			l.expectRemovals(rank, step)
+		}
+		l.remove(rank)
+	}
+}
+
+func (l *large) expectRemovals(rank, step int) {
+	refs := make([]dict.Ref, 0, lookAhead)
+	l.order.root.walk(rank, step, func(it item) bool {
+		refs = append(refs, it.ref)
+		return len(refs) < lookAhead
+	})
+	l.table.ExpectDeletes(refs)
 }
 
 func (l *large) remove(rank int) {

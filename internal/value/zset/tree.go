@@ -3,6 +3,7 @@ package zset
 import (
 	"slices"
 
+	"github.com/picket-ha/picket/internal/value"
 	"github.com/picket-ha/picket/internal/value/dict"
 )
 
@@ -11,7 +12,7 @@ const (
 	// A node below minWidth takes entries from a sibling, or merges with it.
 	minWidth = maxWidth / 3
 
-	nodeHeader = 48
+	nodeHeader = 64
 	entrySize  = 16 // of an item, and of a child
 )
 
@@ -32,14 +33,15 @@ type child struct {
 type node struct {
 	items    []item
 	children []child
+	epoch    value.Epoch
 }
 
 // tree is a B+tree that counts the items under each branch. Only search knows
 // of the items' order: all else goes by rank. The zero tree is empty.
 type tree struct {
-	root   node
-	arrays int // full-sized arrays of items or children below the root
-	nodes  int // below the root
+	root   node // never shared, so its epoch is the tree's
+	arrays int  // full-sized arrays of items or children below the root
+	nodes  int  // below the root
 }
 
 // search returns how many items come before a place. before must hold for a
@@ -89,6 +91,15 @@ func (n *node) size() int {
 	return size
 }
 
+// writable returns child i of a node that no clone shares, as such a node.
+func (n *node) writable(i int) *node {
+	c := &n.children[i]
+	if c.epoch != n.epoch {
+		c.node = new(c.copyFor(n.epoch))
+	}
+	return c.node
+}
+
 // refresh brings what n knows of child i up to date.
 func (n *node) refresh(i int) {
 	c := &n.children[i]
@@ -102,7 +113,7 @@ func (t *tree) replace(rank int, it item) {
 		if i, rank = n.locate(rank); rank == 0 {
 			n.items[i] = it
 		}
-		n = n.children[i].node
+		n = n.writable(i)
 	}
 	n.items[rank] = it
 }
@@ -113,7 +124,7 @@ func (t *tree) insert(rank int, it item) {
 	if len(n.items) == maxWidth {
 		only := t.newNode(n)
 		shift(n, only, 0)
-		*n = node{items: append(n.items, only.items[0]), children: []child{{only, only.size()}}}
+		*n = node{items: append(n.items, only.items[0]), children: []child{{only, only.size()}}, epoch: n.epoch}
 	}
 	for n.children != nil {
 		i, within := n.locate(rank)
@@ -125,13 +136,13 @@ func (t *tree) insert(rank int, it item) {
 			n.items[i] = it
 		}
 		n.children[i].size++
-		n, rank = n.children[i].node, within
+		n, rank = n.writable(i), within
 	}
 	n.items = slices.Insert(n.items, rank, it)
 }
 
 func (t *tree) split(parent *node, i int) {
-	left := parent.children[i].node
+	left := parent.writable(i)
 	right := t.newNode(left)
 	shift(left, right, maxWidth/2)
 	parent.items = slices.Insert(parent.items, i+1, item{})
@@ -143,7 +154,7 @@ func (t *tree) split(parent *node, i int) {
 func (t *tree) remove(rank int) item {
 	removed := t.removeUnder(&t.root, rank)
 	if len(t.root.children) == 1 {
-		t.root = *t.root.children[0].node
+		t.root = *t.root.writable(0)
 		t.count(&t.root, -1)
 	}
 	return removed
@@ -157,7 +168,7 @@ func (t *tree) removeUnder(n *node, rank int) item {
 	}
 	i, within := n.locate(rank)
 	c := &n.children[i]
-	removed := t.removeUnder(c.node, within)
+	removed := t.removeUnder(n.writable(i), within)
 	c.size--
 	n.items[i] = c.items[0]
 	if len(c.items) < minWidth {
@@ -168,7 +179,7 @@ func (t *tree) removeUnder(n *node, rank int) item {
 
 // rebalance merges children i and i+1, or shares their entries evenly.
 func (t *tree) rebalance(parent *node, i int) {
-	left, right := parent.children[i].node, parent.children[i+1].node
+	left, right := parent.writable(i), parent.writable(i+1)
 	if total := len(left.items) + len(right.items); total >= maxWidth {
 		shift(left, right, total/2)
 		parent.refresh(i + 1)
@@ -200,7 +211,7 @@ func shiftSlices[T item | child](left, right []T, width int) ([]T, []T) {
 
 // newNode returns an empty node of the same kind as like.
 func (t *tree) newNode(like *node) *node {
-	n := &node{items: make([]item, 0, maxWidth)}
+	n := &node{items: make([]item, 0, maxWidth), epoch: like.epoch}
 	if like.children != nil {
 		n.children = make([]child, 0, maxWidth)
 	}
@@ -243,13 +254,15 @@ func (t *tree) footprint() int {
 	return t.nodes*nodeHeader + (t.arrays*maxWidth+cap(t.root.items)+cap(t.root.children))*entrySize
 }
 
-func (n *node) clone() node {
-	clone := node{items: append(make([]item, 0, cap(n.items)), n.items...)}
+func (t *tree) clone() tree {
+	return tree{t.root.copyFor(t.root.epoch.Fork()), t.arrays, t.nodes}
+}
+
+// copyFor copies a node, but not those under it.
+func (n *node) copyFor(epoch value.Epoch) node {
+	clone := node{items: append(make([]item, 0, cap(n.items)), n.items...), epoch: epoch}
 	if n.children != nil {
-		clone.children = make([]child, len(n.children), cap(n.children))
-		for i, c := range n.children {
-			clone.children[i] = child{new(c.clone()), c.size}
-		}
+		clone.children = append(make([]child, 0, cap(n.children)), n.children...)
 	}
 	return clone
 }

@@ -58,7 +58,9 @@ func TestEditsMatchAModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		limits, m, v := valuetest.Limits().Draw(t, "limits"), model{}, value.Value{}
 		for range 50 {
-			e, member := Edit(v, limits, nil), valuetest.Text().Draw(t, "member")
+			var e Editor
+			e.Reset(&v, &limits, nil)
+			member := valuetest.Text().Draw(t, "member")
 			_, had := m[member]
 			found := had
 			switch rapid.IntRange(0, 9).Draw(t, "edit") {
