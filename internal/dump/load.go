@@ -66,6 +66,7 @@ func (l *Loaded) fill(ctx context.Context, d *rdb.Decoder, options LoadOptions) 
 		_, found := d.Aux[options.KeepExpiredIfAux]
 		return options.KeepExpired || found && options.KeepExpiredIfAux != ""
 	}
+	pending := newBatch(l.Keyspace)
 	for {
 		entry, err := d.Next()
 		if pace.steps == 0 { // The aux fields come first.
@@ -75,20 +76,31 @@ func (l *Loaded) fill(ctx context.Context, d *rdb.Decoder, options LoadOptions) 
 		switch {
 		case entry == nil && errors.Is(err, io.EOF):
 			pace.Report(d.Offset())
-			return nil
+			return pending.flush()
 		case err != nil:
 			return err
 		case entry.DB >= config.Databases:
 			return &rdb.Error{Offset: d.Offset(), Err: fmt.Errorf("the file uses database %d, but `databases` is %d", entry.DB, config.Databases)}
 		case entry.Deadline != 0 && entry.Deadline < now && !keepsExpired():
 			l.Expired++
-		case l.Keyspace != nil && !l.Keyspace.DB(entry.DB).Put(entry.Key, entry.Value, entry.Deadline, usage.Access(entry)):
-			return d.RepeatedKey()
-		default:
+		case l.Keyspace == nil:
 			l.Keys++
+		default:
+			if l.Keys++; l.Keys%stride == 0 {
+				l.makeRoom(entry.DB, d.Announced(entry.DB))
+			}
+			if err := pending.add(entry, usage.Access(entry), d.Offset()); err != nil {
+				return err
+			}
 		}
 		if err := pace.Step(ctx, d.Offset()); err != nil {
 			return err
 		}
 	}
+}
+
+// makeRoom expects as large a share of the announced keys to be kept as so far.
+func (l *Loaded) makeRoom(db int, announced uint64) {
+	table := l.Keyspace.DB(db)
+	table.Reserve(sizeFor(table.Len(), float64(announced)*float64(l.Keys)/float64(l.Keys+l.Expired)))
 }

@@ -76,7 +76,7 @@ func (s *survey) Snapshot(source io.Reader) (int64, error) {
 		}
 		id := keyPrint{entry.DB, [2]uint64{maphash.Bytes(first, entry.Key), maphash.Bytes(second, entry.Key)}}
 		if _, repeated := seen[id]; repeated {
-			return 0, d.RepeatedKey()
+			return 0, rdb.RepeatedKey(d.Offset(), entry.DB, entry.Key)
 		}
 		seen[id] = struct{}{}
 		byType[entry.Value.Type]++

@@ -17,6 +17,8 @@ const (
 	// Valkey 9 changed the header. Its records are those of version 11, and
 	// others that have no meaning here.
 	valkeyHeader = "VALKEY080"
+	// maxAnnouncements bounds the databases whose announced sizes are kept.
+	maxAnnouncements = 1024
 )
 
 // HasHeader reports whether a file that begins with start claims to be an RDB.
@@ -51,6 +53,7 @@ type Decoder struct {
 	values       valueReader
 	skipChecksum bool
 	entry        Entry
+	announced    map[int]uint64
 	ended        bool
 }
 
@@ -60,6 +63,7 @@ func NewDecoder(source io.Reader, options DecodeOptions) *Decoder {
 		Metadata:     Metadata{Aux: map[string]string{}},
 		values:       valueReader{reader: reader{source: source}, limits: options.Limits},
 		skipChecksum: options.SkipChecksum,
+		announced:    map[int]uint64{},
 	}
 }
 
@@ -102,11 +106,14 @@ func (d *Decoder) Next() (*Entry, error) {
 	return nil, io.EOF
 }
 
-// RepeatedKey returns the error for a last key that its database already had.
-// Only a caller that keeps the keys can notice that.
-func (d *Decoder) RepeatedKey() error {
-	return &Error{Offset: d.Offset(), Err: fmt.Errorf("key %.100q occurs twice in database %d", d.entry.Key, d.entry.DB)}
+// RepeatedKey returns the error for a key, read up to offset, that its database
+// already had. Only a caller that keeps the keys can notice that.
+func RepeatedKey(offset int64, db int, key []byte) error {
+	return &Error{Offset: offset, Err: fmt.Errorf("key %.100q occurs twice in database %d", key, db)}
 }
+
+// Announced returns how many keys the file has said that a database has. It may be wrong.
+func (d *Decoder) Announced(db int) uint64 { return d.announced[db] }
 
 func (e *Entry) forgetAttributes() {
 	e.Deadline, e.HasIdle, e.HasFrequency = 0, false, false
@@ -145,8 +152,10 @@ func (d *Decoder) readOpcode(op kind) {
 			r.failf("database number %d is out of range", db)
 		}
 		e.DB = int(db)
-	case opResizeDB: // Hints, which no bytes back.
-		_, _ = r.readLength(), r.readLength()
+	case opResizeDB:
+		if keys, _ := r.readLength(), r.readLength(); len(d.announced) < maxAnnouncements {
+			d.announced[e.DB] = keys
+		}
 	case opSlotInfo:
 		_, _, _ = r.readLength(), r.readLength(), r.readLength()
 	case opAux:

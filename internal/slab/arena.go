@@ -92,7 +92,7 @@ func (a *Arena) Free(h Handle) {
 	a.pageBytes -= int64(p.size)
 	if p.live == 0 {
 		class.remove(p)
-		a.idle = append(a.idle, p)
+		a.retire(p)
 	}
 }
 

@@ -7,7 +7,7 @@ const (
 
 	// Sizes up to fineLimit are rounded to a granule; above it, to one of
 	// 1<<stepBits steps between powers of two, which wastes about 6% on average.
-	fineBits    = 7
+	fineBits    = 9
 	fineLimit   = 1 << fineBits
 	fineClasses = fineLimit / granule
 	stepBits    = 3
@@ -19,8 +19,9 @@ const (
 
 // class is the pages that hold chunks of one size.
 type class struct {
-	open []*page // pages with a free chunk; the last is filled first
-	free int     // free chunks in them
+	open  []*page // pages with a free chunk; the last is filled first
+	free  int     // free chunks in them
+	pages int     // open or full
 }
 
 func classOf(size int) int {

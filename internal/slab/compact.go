@@ -24,7 +24,7 @@ func (a *Arena) Compact(moved func(from, to Handle)) bool {
 	}
 	a.pageBytes -= int64(victim.live * victim.size)
 	victim.live = 0
-	a.idle = append(a.idle, victim)
+	a.retire(victim)
 	return true
 }
 

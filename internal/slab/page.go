@@ -11,6 +11,8 @@ import (
 const (
 	pageSize   = 128 << 10
 	regionSize = 8 << 20
+	// A class with this many pages is likely to fill the next one.
+	busyClassPages = 16
 )
 
 // page is a run of equal chunks. Which are taken is kept apart from them, so
@@ -85,10 +87,21 @@ func (a *Arena) newPage(class int) *page {
 			a.mapRegion()
 		}
 		p = pop(&a.vacant)
+		if a.classes[class].pages >= busyClassPages {
+			populate(a.memoryOf(p))
+		}
 	}
+	a.classes[class].pages++
 	p.format(class)
 	return p
 }
+
+func (a *Arena) retire(p *page) {
+	a.classes[p.class].pages--
+	a.idle = append(a.idle, p)
+}
+
+func (a *Arena) memoryOf(p *page) []byte { return a.From(p.handle(0))[:pageSize] }
 
 func (a *Arena) mapRegion() {
 	region, err := unix.Mmap(-1, 0, regionSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
@@ -111,7 +124,7 @@ func (a *Arena) Trim(limit int) {
 	for ; limit > 0 && len(a.idle) > 0; limit-- {
 		p := pop(&a.idle)
 		// Only advice: if it fails, the page stays resident and is as usable.
-		_ = unix.Madvise(a.From(p.handle(0))[:pageSize], unix.MADV_DONTNEED)
+		_ = unix.Madvise(a.memoryOf(p), unix.MADV_DONTNEED)
 		a.vacant = append(a.vacant, p)
 	}
 }
