@@ -45,7 +45,7 @@ func (i Image) records() iter.Seq[keyspace.Record] {
 
 // Write writes the image to sink as an RDB file. The progress may be nil.
 func Write(ctx context.Context, sink io.Writer, image Image, config *settings.Settings, progress *Progress) error {
-	e := rdb.NewEncoder(sink, rdb.EncodeOptions{SkipCompression: !config.RDBCompression, SkipChecksum: !config.RDBChecksum})
+	e := rdb.NewEncoder(courteous{sink}, rdb.EncodeOptions{SkipCompression: !config.RDBCompression, SkipChecksum: !config.RDBChecksum})
 	writeHead(e, image)
 	usage, pace := UsageOf(config, image.Taken), NewPacer(progress, config.RDBKeySaveDelay)
 	var entry rdb.Entry
@@ -58,9 +58,23 @@ func Write(ctx context.Context, sink io.Writer, image Image, config *settings.Se
 		if err := pace.Step(ctx, 0); err != nil {
 			return err
 		}
+		if pace.steps%keysInTurn == 0 {
+			giveWay()
+		}
 	}
 	pace.Report(0)
 	return e.Finish()
+}
+
+// keysInTurn are encoded in a fraction of a millisecond, however well they compress.
+const keysInTurn = 512
+
+// courteous gives way at each write, which also cuts a large value into turns.
+type courteous struct{ io.Writer }
+
+func (c courteous) Write(p []byte) (int, error) {
+	giveWay()
+	return c.Writer.Write(p)
 }
 
 func writeHead(e *rdb.Encoder, image Image) {
