@@ -28,6 +28,10 @@ type Host struct {
 	Log          hclog.Logger
 	// FS holds scratch files. Nil is the operating system's.
 	FS vfs.FS
+	// CallsSend promises a call of Node.Send after each release of Lock, the node's
+	// own included. That spares waking a goroutine for each replica, and lets the
+	// host give its replies after the stream has left.
+	CallsSend bool
 }
 
 // Config holds the settings that can change while a Node runs.

@@ -29,7 +29,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // entries, and its one command is ADD.
 type journal struct {
 	t       *testing.T
-	mu      sync.Mutex
+	mu      hostLock
 	node    *replication.Node
 	address replication.Address
 	entries []string
@@ -37,7 +37,23 @@ type journal struct {
 	loading sync.Mutex
 }
 
+type hostLock struct {
+	sync.Mutex
+	afterUnlock func()
+}
+
+func (l *hostLock) Unlock() {
+	if l.Mutex.Unlock(); l.afterUnlock != nil {
+		l.afterUnlock()
+	}
+}
+
 func startJournal(t *testing.T, configure ...func(*replication.Config)) *journal {
+	t.Helper()
+	return startJournalThat(t, false, configure...)
+}
+
+func startJournalThat(t *testing.T, callsSend bool, configure ...func(*replication.Config)) *journal {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -52,12 +68,15 @@ func startJournal(t *testing.T, configure ...func(*replication.Config)) *journal
 		change(&config)
 	}
 	j.node = replication.New(replication.Host{
-		Lock: &j.mu, Dataset: j, Changed: func() {}, Acknowledged: func() {},
+		Lock: &j.mu, Dataset: j, Changed: func() {}, Acknowledged: func() {}, CallsSend: callsSend,
 		Log: hclog.New(&hclog.LoggerOptions{Name: j.address.String(), Output: t.Output()}),
 		Dial: func(ctx context.Context, master replication.Address) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "tcp", master.String())
 		},
 	}, config)
+	if callsSend {
+		j.mu.afterUnlock = j.node.Send
+	}
 	j.do(func() { j.node.Start(replication.Origin{}, nil) })
 	var workers sync.WaitGroup
 	workers.Go(func() {

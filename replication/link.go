@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-hclog"
+
+	"github.com/picket-ha/picket/internal/transport/rawio"
 )
 
 const (
@@ -179,7 +181,7 @@ func (l *link) attempt() error {
 	defer unwant()
 	context.AfterFunc(wanted, func() { abort(conn) })
 
-	c := newMasterConn(l, conn, config.Timeout)
+	c := newMasterConn(l, rawio.Quiet(conn), config.Timeout)
 	c.hangUp = func() {
 		l.failed(errHungUp)
 		unwant()

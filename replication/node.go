@@ -35,6 +35,7 @@ type Node struct {
 	stream
 
 	replicas     []*Replica
+	direct       directLinks
 	goodReplicas int
 	lonelySince  time.Time
 	snapshotting bool
@@ -282,6 +283,7 @@ func (n *Node) Flush() {
 	}
 	n.flushed = n.history.Offset
 	n.log.Publish()
+	n.direct.due.Store(true)
 	for _, r := range slices.Backward(n.replicas) {
 		r.enforceHardLimit()
 	}

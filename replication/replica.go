@@ -161,20 +161,28 @@ func (r *Replica) stream(conn net.Conn) error {
 		buffers net.Buffers
 		size    int
 	)
-	for {
+	for direct := r.newDirectLink(conn); r.ctx.Err() == nil; {
 		if buffers, size = r.cursor.Peek(pieces[:0]); size == 0 {
-			select {
-			case <-r.cursor.More():
-				continue
-			case <-r.ctx.Done():
-				return r.ctx.Err()
-			}
+			r.awaitStream(direct)
+			continue
 		}
 		if _, err := buffers.WriteTo(conn); err != nil {
 			return err
 		}
 		r.cursor.Advance(size)
 		r.node.counters.sent.Add(int64(size))
+	}
+	return r.ctx.Err()
+}
+
+func (r *Replica) awaitStream(direct *directLink) {
+	if direct != nil {
+		direct.lend()
+		return
+	}
+	select {
+	case <-r.cursor.More():
+	case <-r.ctx.Done():
 	}
 }
 

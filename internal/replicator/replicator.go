@@ -81,7 +81,7 @@ func New(options Options) (*Replicator, error) {
 	r.Engine.Replica = current.ReplicaOf.IsSet()
 	r.node = replication.New(replication.Host{
 		Lock: hub, Dataset: dataset{r}, Dial: r.Dial, Log: hub.Log, FS: r.Files,
-		Changed: r.reconcile, Acknowledged: r.releaseWaiters,
+		Changed: r.reconcile, Acknowledged: r.releaseWaiters, CallsSend: true,
 	}, nodeConfig(current))
 
 	r.Engine.Bind(map[string]engine.Handler{
@@ -91,6 +91,7 @@ func New(options Options) (*Replicator, error) {
 	r.Engine.AddGuard(r.guard)
 	r.Engine.OnUnitEnd(r.unitEnded)
 	hub.BeforeUnlock(r.batchEnded)
+	hub.AfterUnlock(r.node.Send)
 	hub.OnDisconnect(func(c *session.Client) { delete(r.handshakes, c) })
 	hub.Settings.Watch(func(_, next *settings.Settings) error {
 		r.node.Configure(nodeConfig(next))

@@ -14,10 +14,10 @@ import (
 const (
 	// maxEvents is how many sockets are read before their replies are written.
 	maxEvents = 256
-	// turnLength is well under the 10 ms after which the runtime preempts a
+	// turnLength is just under the 10 ms after which the runtime preempts a
 	// goroutine. Each preemption sets its monitor thread polling at 20 µs, which
 	// costs a busy loop a twentieth of its core.
-	turnLength = 4 * time.Millisecond
+	turnLength = 8 * time.Millisecond
 )
 
 // loop serves many plain sockets from one goroutine. Compared with a goroutine
