@@ -23,6 +23,10 @@ const (
 	// fraction of the data.
 	minRelease    = 8 << 20
 	wasteFraction = 32
+	// The data has settled when, for so many periods, its size has moved by less
+	// than that fraction or minMovement.
+	minMovement    = 1 << 20
+	settledPeriods = 8
 )
 
 // Usage is the state of the Go runtime's memory, in bytes.
@@ -94,6 +98,8 @@ type governor struct {
 	percent    int
 	lastOnHeap int64
 	peak       Data // since the last release
+	lastTotal  int64
+	calm       int // periods for which the total has kept near lastTotal
 }
 
 // period is short only while the data in the heap is changing.
@@ -105,14 +111,30 @@ func (g *governor) period(data Data) time.Duration {
 	return calmPeriod
 }
 
+// shouldRelease is in a hurry only when the process would otherwise grow. While
+// data is merely leaving, or has just arrived, it waits for that to end.
 func (g *governor) shouldRelease(data Data, usage Usage) bool {
 	g.peak = Data{max(g.peak.Total, data.Total), max(g.peak.OnHeap, data.OnHeap)}
-	halved := g.peak.Total-data.Total > max(minRelease, data.Total)
+	gone, leftHeap := g.peak.Total-data.Total, g.peak.OnHeap-data.OnHeap
 	// The collector is about to use its headroom again, so that is not waste.
-	waste := max(g.peak.OnHeap-data.OnHeap, usage.Idle-usage.Live*headroomPercent/100)
-	if !halved && waste <= max(minRelease, data.Total/wasteFraction) {
+	unused := usage.Idle - usage.Live*headroomPercent/100
+
+	halved := gone > max(minRelease, data.Total)
+	displaced := max(leftHeap, unused)-gone > max(minRelease, data.Total/wasteFraction)
+	if settled := g.justSettled(data); !halved && !displaced && !settled {
 		return false
 	}
 	g.peak = data
 	return true
+}
+
+// justSettled reports whether a change in the size of the data has ended. The
+// garbage that it left would stay for the two minutes that the runtime lets
+// pass between collections.
+func (g *governor) justSettled(data Data) bool {
+	if max(data.Total-g.lastTotal, g.lastTotal-data.Total) > max(minMovement, data.Total/wasteFraction) {
+		g.lastTotal, g.calm = data.Total, 0
+	}
+	g.calm++
+	return g.calm == settledPeriods
 }

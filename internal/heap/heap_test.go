@@ -20,9 +20,33 @@ func TestMemoryIsReleasedOnceWhenDataLeavesTheHeap(t *testing.T) {
 	if !g.shouldRelease(Data{Total: full}, usage) {
 		t.Fatal("not released after the data moved to the slabs")
 	}
+	if n := releases(&g, Data{Total: full}, usage); n != 1 {
+		t.Fatalf("released %d times more, and not just once when the data had settled", n)
+	}
+}
+
+func releases(g *governor, data Data, usage Usage) (count int) {
 	for range 100 {
-		if g.shouldRelease(Data{Total: full}, usage) {
-			t.Fatal("released again")
+		if g.shouldRelease(data, usage) {
+			count++
 		}
+	}
+	return count
+}
+
+func TestADrainingQueueIsNotCollectedAtEachStep(t *testing.T) {
+	const full = 1 << 30
+	var g governor
+	usage := Usage{Live: full, Resident: full}
+	for size := int64(full); size > full*6/10; size -= 2 * minRelease {
+		if g.shouldRelease(Data{size, size}, usage) {
+			t.Fatalf("released with %d bytes left, though the process was not growing", size)
+		}
+	}
+	if n := releases(&g, Data{full * 6 / 10, full * 6 / 10}, usage); n != 1 {
+		t.Fatalf("released %d times once the draining had stopped", n)
+	}
+	if !g.shouldRelease(Data{full / 4, full / 4}, usage) {
+		t.Fatal("not released when the data had halved")
 	}
 }

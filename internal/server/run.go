@@ -27,6 +27,7 @@ func Run(process *daemon.Process) error {
 		return err
 	}
 	process.Started()
+	heap.ShedProgram()
 
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
