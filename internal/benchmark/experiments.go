@@ -22,6 +22,7 @@ func experiments() []experiment {
 		{"replicas", withReplicas},
 		{"quorum", replicatedWrites},
 		{"aof", withAOF},
+		{"io-threads", withIOThreads},
 		{"commands", otherCommands},
 		{"script", lockRelease},
 		{"collections", collectionMemory},
@@ -67,10 +68,18 @@ func withReplicas(l *lab) {
 	}
 	s.do("WAIT", "2", "0")
 	s.measureSetAndGet(", two replicas", ratioAtLeast(1.3))
+	s.measure(s.builtIn("SET", "SET, no pipeline, two replicas", million/10, 1), target{})
 }
 
 func withAOF(l *lab) {
 	l.startFilled("--appendonly", "yes", "--appendfsync", "everysec").measureSetAndGet(", AOF everysec", ratioAtLeast(1.3))
+}
+
+// withIOThreads lets the server spread to the clients' core.
+func withIOThreads(l *lab) {
+	s := l.start(serverCore+","+clientCore, "--io-threads", "2")
+	s.fill(l.scaled(million))
+	s.measureSetAndGet(", io-threads 2", target{})
 }
 
 func otherCommands(l *lab) {

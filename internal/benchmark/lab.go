@@ -22,18 +22,20 @@ const (
 )
 
 const (
-	experimentTimeout = 10 * time.Minute
+	experimentTimeout = 20 * time.Minute
 	pollInterval      = 2 * time.Millisecond
 )
 
 // lab is one run of one experiment on one binary. The first error ends the run:
 // it cancels the context, so that every later step returns at once.
 type lab struct {
-	ctx      context.Context
-	fail     context.CancelCauseFunc
-	binary   string
-	dir      string
-	scale    float64
+	ctx    context.Context
+	fail   context.CancelCauseFunc
+	binary string
+	dir    string
+	scale  float64
+	// pass lets the other binary's run have a turn.
+	pass     func()
 	readings []reading
 	cleanups []func()
 }
@@ -45,7 +47,7 @@ func pinSelf(ctx context.Context) error {
 	return nil
 }
 
-func conduct(ctx context.Context, e experiment, binary string, scale float64) ([]reading, error) {
+func conduct(ctx context.Context, e experiment, l *lab) ([]reading, error) {
 	dir, err := os.MkdirTemp("", "picket-benchmark-")
 	if err != nil {
 		return nil, err
@@ -53,7 +55,7 @@ func conduct(ctx context.Context, e experiment, binary string, scale float64) ([
 	defer os.RemoveAll(dir)
 	ctx, stop := remote.WithTimeout(ctx, experimentTimeout)
 	defer stop()
-	l := &lab{binary: binary, dir: dir, scale: scale}
+	l.dir = dir
 	l.ctx, l.fail = context.WithCancelCause(ctx)
 	defer l.fail(nil)
 

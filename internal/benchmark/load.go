@@ -20,6 +20,8 @@ import (
 const (
 	clients   = 50
 	valueSize = 64
+	// turns is how many parts a run of traffic is cut into.
+	turns = 5
 )
 
 // traffic is one run of redis-benchmark.
@@ -38,16 +40,29 @@ type outcome struct {
 	p99Millis          float64
 }
 
-func (s *server) benchmarkCommand(ctx context.Context, t traffic) *exec.Cmd {
-	return exec.CommandContext(ctx, "redis-benchmark", append([]string{
-		"-p", s.port, "--csv", "-c", strconv.Itoa(clients), "-d", strconv.Itoa(valueSize),
+func (s *server) commandLine(t traffic) []string {
+	return append([]string{
+		"redis-benchmark", "-p", s.port, "--csv", "-c", strconv.Itoa(clients), "-d", strconv.Itoa(valueSize),
 		"-n", strconv.Itoa(t.requests), "-P", strconv.Itoa(t.pipeline), "-r", strconv.Itoa(t.keys),
-	}, t.args...)...)
+	}, t.args...)
 }
 
+// drive sends traffic in turns with the other server's. Its p99 is the median turn's.
 func (s *server) drive(t traffic) outcome {
-	cpuBefore := s.cpuSeconds()
-	output, err := s.benchmarkCommand(s.ctx, t).CombinedOutput()
+	var millis, cpuMicros float64 // for each request, summed over the turns
+	var p99s []float64
+	t.requests = max(t.requests/turns, 1)
+	for range turns {
+		s.pass()
+		o := s.driveOnce(t)
+		millis, cpuMicros, p99s = millis+1/o.thousandsPerSecond, cpuMicros+o.cpuMicros, append(p99s, o.p99Millis)
+	}
+	return outcome{turns / millis, cpuMicros / turns, median(p99s)}
+}
+
+func (s *server) driveOnce(t traffic) outcome {
+	cpuBefore, line := s.cpuSeconds(), s.commandLine(t)
+	output, err := exec.CommandContext(s.ctx, line[0], line[1:]...).CombinedOutput()
 	// The columns are the test, requests a second, and latencies: mean, least, p50, p95, p99 and worst.
 	columns := regexp.MustCompile(`","([\d.]+)"(?:,"[\d.]+"){4},"([\d.]+)","[\d.]+"\s*$`).FindSubmatch(output)
 	if err != nil || columns == nil {
@@ -66,11 +81,12 @@ func (s *server) measure(t traffic, goal target) {
 	s.record(t.name+", CPU µs", o.cpuMicros, target{})
 }
 
-// beside runs work while traffic goes on.
+// beside runs work while traffic goes on. That has the lowest priority, or a
+// wait for the clients' core would count as the server's.
 func (s *server) beside(t traffic, work func()) {
 	ctx, stop := context.WithCancel(s.ctx)
 	defer stop()
-	command := s.benchmarkCommand(ctx, t)
+	command := exec.CommandContext(ctx, "chrt", append([]string{"--idle", "0"}, s.commandLine(t)...)...)
 	if s.check(command.Start()) {
 		s.check(remote.Sleep(ctx, 200*time.Millisecond)) // until its clients have connected
 		work()

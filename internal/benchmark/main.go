@@ -1,9 +1,10 @@
 // Benchmark measures Picket and Redis in alternation, and prints their medians,
-// spreads and ratios. It needs Linux, two idle cores, taskset and redis-benchmark.
+// spreads and ratios. It needs Linux, two idle cores, taskset, chrt and redis-benchmark.
 package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -54,15 +55,31 @@ func run(c *cli.Context) error {
 			continue
 		}
 		var results table
-		for round := range c.Int("rounds") * sides {
-			side := round % sides
-			readings, err := conduct(c.Context, experiment, binaries[side], c.Float64("scale"))
-			if err != nil {
-				return fmt.Errorf("%s on %s: %w", experiment.name, binaries[side], err)
+		for range c.Int("rounds") {
+			if err := round(c.Context, experiment, binaries, c.Float64("scale"), &results); err != nil {
+				return err
 			}
-			results.add(side, readings)
 		}
 		fmt.Fprint(c.App.Writer, results.String())
 	}
 	return nil
+}
+
+// round runs an experiment once on each binary.
+func round(ctx context.Context, e experiment, binaries [sides]string, scale float64, results *table) error {
+	var (
+		runs   []func(pass func())
+		failed error
+	)
+	for side, binary := range binaries {
+		runs = append(runs, func(pass func()) {
+			readings, err := conduct(ctx, e, &lab{binary: binary, scale: scale, pass: pass})
+			if err != nil {
+				failed = errors.Join(failed, fmt.Errorf("%s on %s: %w", e.name, binary, err))
+			}
+			results.add(side, readings)
+		})
+	}
+	alternate(runs)
+	return failed
 }

@@ -31,6 +31,9 @@ func (s *server) fillCollection(kind, key string, members int) {
 }
 
 func collectionMemory(l *lab) {
+	empty := l.start(serverCore)
+	l.record("RSS, no data, MB", empty.settledResident()/megabyte, target{})
+	empty.kill()
 	for _, kind := range []string{"hash", "list", "set", "sorted set"} {
 		many, one := l.start(serverCore), l.start(serverCore)
 		many.pipe(l.scaled(100_000), func(i int) []string { return addMembers(kind, keyName(i), 10*i, 10) })
