@@ -9,6 +9,8 @@ import (
 const (
 	// maxBatch is the most commands that one client runs in one hold of the lock.
 	maxBatch = 64
+	// minHeavyBatch tells a client that wants throughput from one that sends a transaction.
+	minHeavyBatch = 8
 	// keptArguments bounds the argument list that a client keeps between batches.
 	keptArguments = 1024
 	// maxAnonymousInput bounds what a client may have buffered before it authenticates.
@@ -62,6 +64,9 @@ func (c connection) Consume(data []byte) (used int) {
 			c.Hub.lock.Unlock()
 		}
 
+		if ran >= minHeavyBatch {
+			c.conn.ExpectMore()
+		}
 		c.dropBatch()
 		if !more {
 			break

@@ -56,6 +56,8 @@ type socket interface {
 	control(use func(fd int))
 	// standAside lets other connections be served while Consume runs on.
 	standAside()
+	// expectMore may have the next input polled for, rather than slept for.
+	expectMore()
 }
 
 // Conn is a connection. Its methods never block, and any goroutine may call them.
@@ -85,6 +87,10 @@ func (c *Conn) Redeliver() { c.socket.redeliver() }
 // StandAside is for a Consume that will take long. It keeps that from holding
 // up other connections.
 func (c *Conn) StandAside() { c.socket.standAside() }
+
+// ExpectMore is for a Consume that has seen a sign of heavy traffic, for which
+// a moment's spinning is cheaper than a sleep.
+func (c *Conn) ExpectMore() { c.socket.expectMore() }
 
 // Close closes the connection and drops unsent output.
 func (c *Conn) Close() {

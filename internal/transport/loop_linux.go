@@ -18,6 +18,8 @@ const (
 	// goroutine. Each preemption sets its monitor thread polling at 20 µs, which
 	// costs a busy loop a twentieth of its core.
 	turnLength = 8 * time.Millisecond
+	// spinLength is about what falling asleep and being woken cost the two sides.
+	spinLength = 25 * time.Microsecond
 )
 
 // loop serves many plain sockets from one goroutine. Compared with a goroutine
@@ -45,6 +47,9 @@ type runner struct {
 	buffer  [maxReadSize]byte
 	events  [maxEvents]unix.EpollEvent
 	retired bool
+	// expecting is set by a handler, until the next wait. brisk says that the last
+	// wait of that kind was shorter than a spin.
+	expecting, brisk bool
 }
 
 func newLoop(server *Server) (*loop, error) {
@@ -80,10 +85,7 @@ func (l *loop) run(r *runner) {
 			close(l.stopped)
 			return
 		}
-		ready, err := unix.EpollWait(l.epoll, r.events[:], timeout)
-		if err != nil && !errors.Is(err, unix.EINTR) {
-			panic("transport: epoll_wait: " + err.Error())
-		}
+		ready := l.wait(r, timeout)
 		chores := l.wakeUp()
 		// Readiness is level-triggered, so a successor finds what a retired runner leaves.
 		for i := 0; i < ready && !r.retired; i++ {
@@ -99,6 +101,30 @@ func (l *loop) run(r *runner) {
 			return
 		}
 	}
+}
+
+// wait returns the number of events. It spins for them only while that pays.
+func (l *loop) wait(r *runner, timeout int) (ready int) {
+	if !r.expecting || timeout == 0 {
+		return l.poll(r, timeout)
+	}
+	began := time.Now()
+	for r.brisk && ready == 0 && time.Since(began) < spinLength {
+		ready = l.poll(r, 0)
+	}
+	if ready == 0 {
+		ready = l.poll(r, timeout)
+	}
+	r.expecting, r.brisk = false, time.Since(began) < spinLength
+	return ready
+}
+
+func (l *loop) poll(r *runner, timeout int) int {
+	ready, err := unix.EpollWait(l.epoll, r.events[:], timeout)
+	if err != nil && !errors.Is(err, unix.EINTR) {
+		panic("transport: epoll_wait: " + err.Error())
+	}
+	return max(ready, 0)
 }
 
 func (l *loop) socketAt(key int32) *loopSocket {

@@ -244,6 +244,8 @@ func (s *loopSocket) control(use func(fd int)) {
 	}
 }
 
+func (s *loopSocket) expectMore() { s.serving.expecting = true }
+
 // standAside is called from this socket's handler, and so on the goroutine that
 // runs the loop, or that ran it until an earlier call.
 func (s *loopSocket) standAside() {

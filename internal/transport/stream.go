@@ -136,3 +136,5 @@ func (s *streamSocket) control(use func(fd int)) {
 }
 
 func (s *streamSocket) standAside() {}
+
+func (s *streamSocket) expectMore() {}
