@@ -16,6 +16,8 @@ const (
 	// The heap may pass its live size by a tenth, or by minHeadroom if that is more.
 	headroomPercent = 10
 	minHeadroom     = 4 << 20
+	// While nearly all that is allocated is new data, a collection finds nothing.
+	fillingPercent = 100
 
 	calmPeriod = 100 * time.Millisecond
 	busyPeriod = 10 * time.Millisecond
@@ -35,6 +37,8 @@ type Usage struct {
 	Live int64
 	// Idle is free heap that has not been given back to the system.
 	Idle int64
+	// Allocated is all that has ever been taken from the heap.
+	Allocated int64
 	// Resident is all that the runtime holds, stacks and bookkeeping included.
 	Resident int64
 }
@@ -46,10 +50,11 @@ func Read() Usage {
 		{Name: "/memory/classes/heap/free:bytes"},
 		{Name: "/memory/classes/total:bytes"},
 		{Name: "/memory/classes/heap/released:bytes"},
+		{Name: "/gc/heap/allocs:bytes"},
 	}
 	metrics.Read(samples)
 	bytes := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
-	return Usage{Live: bytes(0), Idle: bytes(1), Resident: bytes(2) - bytes(3)}
+	return Usage{Live: bytes(0), Idle: bytes(1), Allocated: bytes(4), Resident: bytes(2) - bytes(3)}
 }
 
 // Data is the size of what a server stores, in bytes.
@@ -75,11 +80,11 @@ func Govern(ctx context.Context, measure func() Data) {
 		case <-timer.C:
 		}
 		usage, data := Read(), measure()
-		if percent := collectorPercent(max(usage.Live, data.OnHeap)); percent != g.percent {
+		percent, pause := g.pace(data, usage)
+		if percent != g.percent {
 			g.percent = percent
 			debug.SetGCPercent(percent)
 		}
-		pause := g.period(data)
 		if g.shouldRelease(data, usage) {
 			started := time.Now()
 			debug.FreeOSMemory()
@@ -95,20 +100,26 @@ func collectorPercent(live int64) int {
 }
 
 type governor struct {
-	percent    int
-	lastOnHeap int64
-	peak       Data // since the last release
-	lastTotal  int64
-	calm       int // periods for which the total has kept near lastTotal
+	percent                   int
+	lastOnHeap, lastAllocated int64
+	peak                      Data // since the last release
+	lastTotal                 int64
+	calm                      int // periods for which the total has kept near lastTotal
 }
 
-// period is short only while the data in the heap is changing.
-func (g *governor) period(data Data) time.Duration {
-	previous := g.lastOnHeap
-	if g.lastOnHeap = data.OnHeap; previous != data.OnHeap {
-		return busyPeriod
+// pace returns the collector's percent and how long it holds, which is briefly
+// while the data in the heap is changing.
+func (g *governor) pace(data Data, usage Usage) (percent int, period time.Duration) {
+	grown, allocated := data.OnHeap-g.lastOnHeap, usage.Allocated-g.lastAllocated
+	g.lastOnHeap, g.lastAllocated = data.OnHeap, usage.Allocated
+	percent = collectorPercent(max(usage.Live, data.OnHeap))
+	switch {
+	case grown == 0:
+		return percent, calmPeriod
+	case grown > 0 && allocated-grown <= grown*headroomPercent/100:
+		return fillingPercent, busyPeriod
 	}
-	return calmPeriod
+	return percent, busyPeriod
 }
 
 // shouldRelease is in a hurry only when the process would otherwise grow. While

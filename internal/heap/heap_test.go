@@ -50,3 +50,18 @@ func TestADrainingQueueIsNotCollectedAtEachStep(t *testing.T) {
 		t.Fatal("not released when the data had halved")
 	}
 }
+
+func TestTheCollectorRestsOnlyWhileAllocationIsData(t *testing.T) {
+	var g governor
+	data, usage := Data{1 << 30, 1 << 30}, Usage{Live: 1 << 30, Allocated: 4 << 30}
+	g.pace(data, usage)
+	for _, step := range []struct {
+		grown, allocated int64
+		percent          int
+	}{{1000, 1050, fillingPercent}, {1000, 2000, headroomPercent}, {0, 0, headroomPercent}, {-1000, 0, headroomPercent}} {
+		data.OnHeap, usage.Allocated = data.OnHeap+step.grown, usage.Allocated+step.allocated
+		if percent, _ := g.pace(data, usage); percent != step.percent {
+			t.Errorf("after %+v the percent is %d", step, percent)
+		}
+	}
+}
