@@ -101,6 +101,7 @@ type contents struct {
 func (t *Table) dismantle(s *segment) contents {
 	t.markUnsaved(s)
 	t.detach(s)
+	t.recent = place{}
 	return contents{[bucketCount]bucket(s.buckets), s.earliest}
 }
 

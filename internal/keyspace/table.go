@@ -116,11 +116,24 @@ func (t *Table) hash(key []byte) uint64 { return maphash.Bytes(t.seed, key) }
 
 func (t *Table) entryAt(at slot) entry { return parseEntry(t.arena.From(at.handle())) }
 
+// entryFor is entryAt if the slot holds key, and otherwise nil.
+func (t *Table) entryFor(at slot, key []byte) entry {
+	memory := entry(t.arena.From(at.handle()))
+	keyAt, keyTo, bodySize := memory.layout()
+	if !bytes.Equal(memory[keyAt:keyTo], key) {
+		return nil
+	}
+	return memory[: keyTo+bodySize : keyTo+bodySize]
+}
+
 func (t *Table) itemAt(at slot) Item { return Item{t, t.entryAt(at)} }
 
 func (t *Table) search(key []byte) (slot, entry, bool) {
 	if t.count == 0 {
 		return slot{}, nil, false
+	}
+	if e := t.recall(key); e != nil {
+		return t.recent.slot, e, true
 	}
 	hash := t.hash(key)
 	s := t.segmentFor(hash)
@@ -136,12 +149,10 @@ type place struct {
 }
 
 // recall returns the entry that the last search found, if it is key's. Most
-// writes follow a lookup of their key, and need not repeat it.
+// writes follow a lookup of their key, and a queue's key comes again and again.
 func (t *Table) recall(key []byte) entry {
 	if t.recent.slot.bucket != nil {
-		if e := t.entryAt(t.recent.slot); bytes.Equal(e.key(), key) {
-			return e
-		}
+		return t.entryFor(t.recent.slot, key)
 	}
 	return nil
 }
@@ -151,7 +162,7 @@ func (t *Table) locate(s *segment, hash uint64, key []byte) (slot, entry) {
 	for b := range s.probe(s.home(hash)) {
 		for set := b.tagged(tagOf(hash)); set != 0; set &= set - 1 {
 			at := slot{b, set.first()}
-			if e := t.entryAt(at); bytes.Equal(e.key(), key) {
+			if e := t.entryFor(at, key); e != nil {
 				return at, e
 			}
 		}

@@ -9,9 +9,8 @@ import (
 // whether the key is new. Only a new key takes access. The bytes may be the
 // key's present value.
 func (t *Table) Put(key []byte, v value.Value, deadline int64, access Access) (added bool) {
-	h := header{v.Type, v.Encoding, access, deadline, len(key), len(v.Bytes)}
 	if v.Encoding != value.Structure {
-		_, added = t.store(key, &h, v.Bytes, 0)
+		_, added = t.store(key, &header{v.Type, v.Encoding, access, deadline, len(key), len(v.Bytes)}, v.Bytes, 0)
 		return added
 	}
 	if e := t.recall(key); e != nil && e.encoding() == value.Structure && deadline == KeepDeadline {
@@ -22,8 +21,7 @@ func (t *Table) Put(key []byte, v value.Value, deadline int64, access Access) (a
 		}
 	}
 	index := t.objects.add(v.Object)
-	h.bodySize = len(index)
-	_, added = t.store(key, &h, index[:], 0)
+	_, added = t.store(key, &header{v.Type, v.Encoding, access, deadline, len(key), len(index)}, index[:], 0)
 	return added
 }
 
