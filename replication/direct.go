@@ -12,8 +12,8 @@ import (
 
 // directLinks are the links that Node.Send writes to.
 type directLinks struct {
-	// due is set from a Flush until the next Send.
-	due atomic.Bool
+	// flushes counts those of the node, and sent those that a finished Send has covered.
+	flushes, sent atomic.Int64
 
 	lock sync.Mutex
 	// parked are those whose goroutines have lent their cursors out.
@@ -58,12 +58,12 @@ func (r *Replica) newDirectLink(conn net.Conn) *directLink {
 // goroutine. It never waits for one. Call it without the lock; see Host.CallsSend.
 func (n *Node) Send() {
 	links := &n.direct
-	if !links.due.Load() {
+	if links.sent.Load() == links.flushes.Load() {
 		return
 	}
 	links.lock.Lock()
 	defer links.lock.Unlock()
-	links.due.Store(false)
+	defer links.sent.Store(links.flushes.Load())
 	links.parked = slices.DeleteFunc(links.parked, func(d *directLink) bool {
 		if d.keepUp() {
 			return false
@@ -75,13 +75,13 @@ func (n *Node) Send() {
 
 // keepUp reports whether the socket took all that there was to send.
 func (d *directLink) keepUp() bool {
-	cursor, size := d.replica.cursor, 0
-	if d.pieces, size = cursor.Peek(d.room[:0]); size == 0 {
+	pieces, size := d.replica.unsent(d.room[:0])
+	if size == 0 {
 		return true
 	}
-	d.written = 0
+	d.pieces, d.written = pieces, 0
 	_ = d.socket.Write(d.write) // An error leaves written at zero.
-	cursor.Advance(d.written)
+	d.replica.cursor.Advance(d.written)
 	d.replica.node.counters.sent.Add(int64(d.written))
 	return d.written == size && len(d.pieces) < len(d.room)
 }

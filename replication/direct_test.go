@@ -42,3 +42,24 @@ func TestSendNeitherWaitsForAStalledReplicaNorLeavesItAGap(t *testing.T) {
 	master.awaitCopies(stalled, healthy)
 	master.expectSyncs(2, 0)
 }
+
+func TestADroppedReplicaGetsNothingOfTheNextHistory(t *testing.T) {
+	for _, callsSend := range []bool{true, false} {
+		first, middle, last := startJournal(t), startJournalThat(t, callsSend), startJournal(t)
+		middle.follow(first)
+		first.awaitCopies(middle)
+		last.follow(middle)
+		const rounds = 20
+		for range rounds {
+			middle.awaitCopies(last)
+			middle.do(func() {
+				middle.node.Follow(first.address)
+				middle.node.Promote()
+				middle.entries = append(middle.entries, "new")
+				middle.node.Append(resp.AppendCommand(nil, "ADD", "new"))
+			})
+		}
+		middle.awaitCopies(last)
+		middle.expectSyncs(1, rounds)
+	}
+}

@@ -169,6 +169,9 @@ func (r *Replica) catchUp(conn net.Conn, pending *spill.Reader) error {
 		if len(next) == 0 {
 			return err
 		}
+		if err := r.ctx.Err(); err != nil {
+			return err // as in unsent
+		}
 		if _, err := conn.Write(next); err != nil {
 			return err
 		}

@@ -283,7 +283,7 @@ func (n *Node) Flush() {
 	}
 	n.flushed = n.history.Offset
 	n.log.Publish()
-	n.direct.due.Store(true)
+	n.direct.flushes.Add(1)
 	for _, r := range slices.Backward(n.replicas) {
 		r.enforceHardLimit()
 	}

@@ -162,7 +162,7 @@ func (r *Replica) stream(conn net.Conn) error {
 		size    int
 	)
 	for direct := r.newDirectLink(conn); r.ctx.Err() == nil; {
-		if buffers, size = r.cursor.Peek(pieces[:0]); size == 0 {
+		if buffers, size = r.unsent(pieces[:0]); size == 0 {
 			r.awaitStream(direct)
 			continue
 		}
@@ -173,6 +173,16 @@ func (r *Replica) stream(conn net.Conn) error {
 		r.node.counters.sent.Add(int64(size))
 	}
 	return r.ctx.Err()
+}
+
+// unsent is the cursor's Peek, or nothing once the replica has been dropped: what
+// follows a drop may be another history, which it would take for its own.
+func (r *Replica) unsent(room [][]byte) (pieces [][]byte, size int) {
+	// The drop comes before such bytes are published, so it is looked for after them.
+	if pieces, size = r.cursor.Peek(room); r.ctx.Err() != nil {
+		return nil, 0
+	}
+	return pieces, size
 }
 
 func (r *Replica) awaitStream(direct *directLink) {

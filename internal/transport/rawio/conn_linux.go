@@ -44,13 +44,17 @@ func (c *quietConn) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (c *quietConn) Write(p []byte) (written int, err error) {
+func (c *quietConn) Write(p []byte) (written int, _ error) {
 	c.out.lock.Lock()
 	defer c.out.lock.Unlock()
-	for n := 0; written < len(p) && err == nil; written += n {
-		n, err = c.out.transfer(p[written:])
+	for written < len(p) {
+		n, err := c.out.transfer(p[written:])
+		if err != nil {
+			return written, err
+		}
+		written += n
 	}
-	return written, err
+	return written, nil
 }
 
 // direction carries one call at a time, so that none allocates a closure.
