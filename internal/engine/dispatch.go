@@ -67,6 +67,9 @@ func (d dispatcher) Dispatch(spec *command.Spec, args [][]byte) error {
 		}
 	}
 	if c.open && !controlsTransaction(spec) {
+		if err := c.checkDatabases(spec, args); err != nil {
+			return err
+		}
 		c.enqueue(spec, args, flags)
 		return nil
 	}

@@ -31,7 +31,8 @@ type Engine struct {
 	// Replica says that the data follows another server, which alone decides
 	// when keys expire.
 	Replica bool
-	// Faithful keeps a replica from evicting, whatever replica-ignore-maxmemory says.
+	// Faithful says that a replica's data may become the master's. It then never
+	// evicts, whatever replica-ignore-maxmemory says, nor starts a transaction that it cannot finish.
 	Faithful bool
 	// Loading says that the data is being read from a file, so that commands
 	// which need it are refused.

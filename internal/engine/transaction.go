@@ -6,6 +6,8 @@ import (
 	"github.com/picket-ha/picket/internal/acl"
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/words"
 )
 
 // queuedOverhead is about what one argument takes beside its bytes.
@@ -43,6 +45,24 @@ func controlsTransaction(spec *command.Spec) bool {
 
 // InTransaction reports whether the client is between MULTI and the end of EXEC.
 func (c *Call) InTransaction() bool { return c.open || c.executing }
+
+// checkDatabases has a faithful replica refuse its master's transaction as a
+// whole if that names a database which it lacks. Found out only by EXEC, that
+// would leave half of the writes, some of them in the wrong database.
+func (c *Call) checkDatabases(spec *command.Spec, args [][]byte) error {
+	if c.Kind != session.Master || !c.Engine.Faithful {
+		return nil
+	}
+	for i := 1; i < len(args); i++ {
+		if spec.Name == "select" || spec.Name == "swapdb" || spec.Name == "move" && i == 2 ||
+			spec.Name == "copy" && i > 3 && words.Is(args[i-1], "db") {
+			if _, err := c.ParseDB(args[i]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
 
 func (c *Call) enqueue(spec *command.Spec, args [][]byte, flags command.Flags) {
 	c.Reply.Status("QUEUED")

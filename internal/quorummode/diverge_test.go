@@ -6,6 +6,9 @@ func TestAMemberThatCannotApplyTheStreamStopsCounting(t *testing.T) {
 	for name, commands := range map[string][]string{
 		"plain":       {"SELECT 9", "SET k 1"},
 		"transaction": {"MULTI", "SET first 1", "SELECT 9", "SET k 1", "EXEC"},
+		"move":        {"MULTI", "SET k 1", "MOVE k 9", "EXEC"},
+		"copy":        {"MULTI", "SET k 1", "COPY k db REPLACE DB 9", "EXEC"},
+		"swap":        {"MULTI", "SET k 1", "COPY k other", "SWAPDB 0 9", "EXEC"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -18,6 +21,8 @@ func TestAMemberThatCannotApplyTheStreamStopsCounting(t *testing.T) {
 			g.network.Cut(a.host, c.host)
 			send(a.dial(), commands...)
 			b.await("repl_apply_errors", "1")
+			// A candidate may still fetch this data, so none of the failed write may be in it.
+			b.expectInfo("db0", "")
 			b.expectInfo("quorum_intact", "0")
 			b.expectInfo("slave_priority", "0")
 			b.watcher.Expect("REPLICAOF NO ONE", "+OK")
