@@ -25,10 +25,12 @@ const (
 	// fraction of the data.
 	minRelease    = 8 << 20
 	wasteFraction = 32
-	// The data has settled when, for so many periods, its size has moved by less
-	// than that fraction or minMovement.
-	minMovement    = 1 << 20
-	settledPeriods = 8
+	// A change in the data's size of that fraction, and of minChange, is followed by
+	// a release once the size has only trembled for settledAfter.
+	minChange      = 1 << 20
+	minTremor      = 128 << 10
+	tremorFraction = 4096
+	settledAfter   = 800 * time.Millisecond
 )
 
 // Usage is the state of the Go runtime's memory, in bytes.
@@ -85,7 +87,7 @@ func Govern(ctx context.Context, measure func() Data) {
 			g.percent = percent
 			debug.SetGCPercent(percent)
 		}
-		if g.shouldRelease(data, usage) {
+		if g.shouldRelease(data, usage, pause) {
 			started := time.Now()
 			debug.FreeOSMemory()
 			pause = max(pause, time.Since(started))
@@ -103,8 +105,10 @@ type governor struct {
 	percent                   int
 	lastOnHeap, lastAllocated int64
 	peak                      Data // since the last release
-	lastTotal                 int64
-	calm                      int // periods for which the total has kept near lastTotal
+
+	// The total has kept near calmTotal for calm. It was settledTotal when it last settled.
+	calmTotal, settledTotal int64
+	calm                    time.Duration
 }
 
 // pace returns the collector's percent and how long it holds, which is briefly
@@ -124,7 +128,7 @@ func (g *governor) pace(data Data, usage Usage) (percent int, period time.Durati
 
 // shouldRelease is in a hurry only when the process would otherwise grow. While
 // data is merely leaving, or has just arrived, it waits for that to end.
-func (g *governor) shouldRelease(data Data, usage Usage) bool {
+func (g *governor) shouldRelease(data Data, usage Usage, period time.Duration) bool {
 	g.peak = Data{max(g.peak.Total, data.Total), max(g.peak.OnHeap, data.OnHeap)}
 	gone, leftHeap := g.peak.Total-data.Total, g.peak.OnHeap-data.OnHeap
 	// The collector is about to use its headroom again, so that is not waste.
@@ -132,20 +136,23 @@ func (g *governor) shouldRelease(data Data, usage Usage) bool {
 
 	halved := gone > max(minRelease, data.Total)
 	displaced := max(leftHeap, unused)-gone > max(minRelease, data.Total/wasteFraction)
-	if settled := g.justSettled(data); !halved && !displaced && !settled {
+	if g.hasSettled(data, period) {
+		g.settledTotal = data.Total
+	} else if !halved && !displaced {
 		return false
 	}
 	g.peak = data
 	return true
 }
 
-// justSettled reports whether a change in the size of the data has ended. The
+// hasSettled reports whether a change in the size of the data has ended. The
 // garbage that it left would stay for the two minutes that the runtime lets
 // pass between collections.
-func (g *governor) justSettled(data Data) bool {
-	if max(data.Total-g.lastTotal, g.lastTotal-data.Total) > max(minMovement, data.Total/wasteFraction) {
-		g.lastTotal, g.calm = data.Total, 0
+func (g *governor) hasSettled(data Data, period time.Duration) bool {
+	if g.calm += period; distance(data.Total, g.calmTotal) > max(minTremor, data.Total/tremorFraction) {
+		g.calmTotal, g.calm = data.Total, 0
 	}
-	g.calm++
-	return g.calm == settledPeriods
+	return g.calm >= settledAfter && distance(data.Total, g.settledTotal) > max(minChange, data.Total/wasteFraction)
 }
+
+func distance(a, b int64) int64 { return max(a-b, b-a) }

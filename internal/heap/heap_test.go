@@ -14,10 +14,10 @@ func TestMemoryIsReleasedOnceWhenDataLeavesTheHeap(t *testing.T) {
 	const full = 1 << 30
 	var g governor
 	usage := Usage{Live: full, Resident: full}
-	if g.shouldRelease(Data{full, full}, usage) || g.shouldRelease(Data{full, full - minRelease}, usage) {
+	if g.shouldRelease(Data{full, full}, usage, busyPeriod) || g.shouldRelease(Data{full, full - minRelease}, usage, busyPeriod) {
 		t.Fatal("released while the data held steady")
 	}
-	if !g.shouldRelease(Data{Total: full}, usage) {
+	if !g.shouldRelease(Data{Total: full}, usage, busyPeriod) {
 		t.Fatal("not released after the data moved to the slabs")
 	}
 	if n := releases(&g, Data{Total: full}, usage); n != 1 {
@@ -27,7 +27,7 @@ func TestMemoryIsReleasedOnceWhenDataLeavesTheHeap(t *testing.T) {
 
 func releases(g *governor, data Data, usage Usage) (count int) {
 	for range 100 {
-		if g.shouldRelease(data, usage) {
+		if g.shouldRelease(data, usage, busyPeriod) {
 			count++
 		}
 	}
@@ -38,16 +38,29 @@ func TestADrainingQueueIsNotCollectedAtEachStep(t *testing.T) {
 	const full = 1 << 30
 	var g governor
 	usage := Usage{Live: full, Resident: full}
-	for size := int64(full); size > full*6/10; size -= 2 * minRelease {
-		if g.shouldRelease(Data{size, size}, usage) {
+	for size := int64(full); size > full*6/10; size -= 100 << 10 {
+		if g.shouldRelease(Data{size, size}, usage, busyPeriod) {
 			t.Fatalf("released with %d bytes left, though the process was not growing", size)
 		}
 	}
 	if n := releases(&g, Data{full * 6 / 10, full * 6 / 10}, usage); n != 1 {
 		t.Fatalf("released %d times once the draining had stopped", n)
 	}
-	if !g.shouldRelease(Data{full / 4, full / 4}, usage) {
+	if !g.shouldRelease(Data{full / 4, full / 4}, usage, busyPeriod) {
 		t.Fatal("not released when the data had halved")
+	}
+}
+
+func TestASlowFillIsCollectedOnceAtItsEnd(t *testing.T) {
+	const full = 256 << 20
+	var g governor
+	for size := int64(0); size < full; size += 10 << 10 {
+		if g.shouldRelease(Data{size, size}, Usage{Live: size}, busyPeriod) {
+			t.Fatalf("released at %d bytes, while they still grew by 1 MB a second", size)
+		}
+	}
+	if n := releases(&g, Data{full, full}, Usage{Live: full}); n != 1 {
+		t.Fatalf("released %d times once the filling had stopped", n)
 	}
 }
 
