@@ -48,7 +48,7 @@ func loadMany(t *testing.T, announced int, extra ...int) (*keyspace.Keyspace, er
 
 func TestAWrongCountOfKeysLosesNoneAndCostsLittle(t *testing.T) {
 	var grown int64
-	for _, announced := range []int{0, 5, manyKeys, math.MaxInt} {
+	for _, announced := range []int{0, 5, manyKeys, 4 * manyKeys, math.MaxInt} {
 		keys, err := loadMany(t, announced)
 		if err != nil || keys.Len() != manyKeys {
 			t.Fatalf("with %d announced: %v", announced, err)
@@ -63,11 +63,14 @@ func TestAWrongCountOfKeysLosesNoneAndCostsLittle(t *testing.T) {
 		if announced == 0 {
 			grown = index
 		}
-		limit := grown * 5 / 4 // each table has a hash function of its own
-		if announced > manyKeys {
-			limit = 16 * grown
+		least, most := grown*3/4, grown*5/4 // each table has a hash function of its own
+		switch announced {
+		case 4 * manyKeys:
+			least, most = grown*3/2, 5*grown
+		case math.MaxInt:
+			most = 16 * grown
 		}
-		if index > limit {
+		if index < least || index > most {
 			t.Errorf("with %d announced the index takes %d bytes, and %d if left to grow", announced, index, grown)
 		}
 	}

@@ -45,7 +45,12 @@ func (i Image) records() iter.Seq[keyspace.Record] {
 
 // Write writes the image to sink as an RDB file. The progress may be nil.
 func Write(ctx context.Context, sink io.Writer, image Image, config *settings.Settings, progress *Progress) error {
-	e := rdb.NewEncoder(courteous{sink}, rdb.EncodeOptions{SkipCompression: !config.RDBCompression, SkipChecksum: !config.RDBChecksum})
+	// Any other source is read under the lock, so no command could use the time.
+	_, inBackground := image.Keys.(*keyspace.Snapshot)
+	if inBackground {
+		sink = courteous{sink}
+	}
+	e := rdb.NewEncoder(sink, rdb.EncodeOptions{SkipCompression: !config.RDBCompression, SkipChecksum: !config.RDBChecksum})
 	writeHead(e, image)
 	usage, pace := UsageOf(config, image.Taken), NewPacer(progress, config.RDBKeySaveDelay)
 	var entry rdb.Entry
@@ -58,7 +63,7 @@ func Write(ctx context.Context, sink io.Writer, image Image, config *settings.Se
 		if err := pace.Step(ctx, 0); err != nil {
 			return err
 		}
-		if pace.steps%keysInTurn == 0 {
+		if inBackground && pace.steps%keysInTurn == 0 {
 			giveWay()
 		}
 	}

@@ -93,6 +93,7 @@ func TestEvictionKeepsItsKnowledge(t *testing.T) {
 func TestLoadRefusesWhatAKeyspaceCannotHold(t *testing.T) {
 	for file, want := range map[string]string{
 		"REDIS0003\x00\x01k\x01a\x00\x01k\x01b\xff": `offset 19: key "k" occurs twice`,
+		"REDIS0003\x00\x01k\x01a\x00\x01k\x01b\x00": `offset 19: key "k" occurs twice`,
 		"REDIS0003\xfe\x10\x00\x01k\x01a\xff":       "uses database 16, but `databases` is 16",
 	} {
 		_, err := dump.Load(t.Context(), strings.NewReader(file), dump.LoadOptions{Settings: settings.Default()})

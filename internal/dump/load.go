@@ -1,6 +1,7 @@
 package dump
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -78,7 +79,7 @@ func (l *Loaded) fill(ctx context.Context, d *rdb.Decoder, options LoadOptions) 
 			pace.Report(d.Offset())
 			return pending.flush()
 		case err != nil:
-			return err
+			return cmp.Or(pending.flush(), err) // the earlier flaw first
 		case entry.DB >= config.Databases:
 			return &rdb.Error{Offset: d.Offset(), Err: fmt.Errorf("the file uses database %d, but `databases` is %d", entry.DB, config.Databases)}
 		case entry.Deadline != 0 && entry.Deadline < now && !keepsExpired():

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"maps"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/picket-ha/picket/internal/value"
@@ -31,6 +32,7 @@ func TestClonesNeverSeeEachOthersEdits(t *testing.T) {
 			table.Set(key, val)
 			m[string(key)] = string(val)
 		},
+		Read:  func(table *Table) { _ = slices.Collect(table.All()) },
 		Check: func(table *Table, m map[string]string) { checkContents(t, table, m) },
 	}.Run(filled(keys, nil), model)
 }

@@ -37,9 +37,9 @@ func (e *Editor) Reset(v *value.Value, limits *value.Limits, scratch []byte) {
 	case v.Bytes == nil:
 		e.ints = intset.New(scratch)
 	case v.Encoding == value.Intset:
-		e.ints = append(scratch[:0], v.Bytes...)
+		e.ints = intset.Set(append(scratch[:0], v.Bytes...))
 	default:
-		e.view.Pack = append(scratch[:0], v.Bytes...)
+		e.view.Pack = listpack.Pack(v.Bytes).CopyTo(scratch)
 	}
 }
 

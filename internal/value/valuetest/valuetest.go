@@ -129,20 +129,31 @@ type Versions[Object, Model any] struct {
 	Clone func(Object, Model) (Object, Model)
 	Edit  func(Object, Model, *rand.Rand)
 	Check func(Object, Model)
+	// Read goes through a member, for the race detector to watch.
+	Read func(Object)
 }
 
 // Run starts the family from one member.
 func (v Versions[Object, Model]) Run(object Object, model Model) {
 	random, objects, models := Random(), []Object{object}, []Model{model}
+	edit := func(i int) {
+		for range 1 << random.IntN(13) {
+			v.Edit(objects[i], models[i], random)
+		}
+	}
 	for range 24 {
-		parent := random.IntN(len(objects))
+		// As under a snapshot, the parent is read while it is cloned and the clone edited.
+		parent, read := random.IntN(len(objects)), make(chan struct{})
+		go func(object Object) {
+			defer close(read)
+			v.Read(object)
+		}(objects[parent])
 		object, model = v.Clone(objects[parent], models[parent])
 		objects, models = append(objects, object), append(models, model)
-		for _, i := range []int{parent, len(objects) - 1, random.IntN(len(objects))} {
-			for range 1 << random.IntN(13) {
-				v.Edit(objects[i], models[i], random)
-			}
-		}
+		edit(len(objects) - 1)
+		<-read
+		edit(parent)
+		edit(random.IntN(len(objects)))
 	}
 	for i := range objects {
 		v.Check(objects[i], models[i])

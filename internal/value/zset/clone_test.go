@@ -36,6 +36,7 @@ func TestClonesNeverSeeEachOthersEdits(t *testing.T) {
 			}
 			e.RemoveSpan(Span{from, from + size})
 		},
+		Read: func(e *Editor) { collect(e.All()) },
 		Check: func(e *Editor, m model) {
 			check(t, e.SortedSet, m.sorted())
 			checkNode(t, &e.large.order.root)
