@@ -12,7 +12,7 @@ master = Redis.new(url: "redis://#{job[:name]}", sentinels: sentinels, role: :ma
   begin
     master.sadd(job[:key], [number])
     puts "ok #{number}"
-  rescue Redis::BaseError => e
+  rescue Redis::BaseError, Errno::ECONNRESET => e # version 4 lets a reset during connect through
     puts "error #{e.inspect}"
   end
   sleep job[:pauseMs] / 1000.0
