@@ -26,9 +26,9 @@ func experiments() []experiment {
 		{"commands", otherCommands},
 		{"script", lockRelease},
 		{"collections", collectionMemory},
-		{"million-keys", dataset("1M keys", million)},
-		{"ten-million-keys", dataset("10M keys", 10*million)},
+		{"one-and-ten-million-keys", datasets},
 		{"large", largeThings},
+		{"large-snapshots", largeSnapshots},
 		{"churn", churn},
 		{"freeing", freeing},
 	}
@@ -77,7 +77,7 @@ func withAOF(l *lab) {
 
 // withIOThreads lets the server spread to the clients' core.
 func withIOThreads(l *lab) {
-	s := l.start(serverCore+","+clientCore, "--io-threads", "2")
+	s := l.start(serverCore+","+clientCore, "--io-threads", "2", "--io-threads-do-reads", "yes")
 	s.fill(l.scaled(million))
 	s.measureSetAndGet(", io-threads 2", target{})
 }

@@ -7,7 +7,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
+	"strings"
+	"syscall"
 	"time"
 
 	"github.com/picket-ha/picket/internal/drill/process"
@@ -24,18 +27,20 @@ const (
 const (
 	experimentTimeout = 20 * time.Minute
 	pollInterval      = 2 * time.Millisecond
+	// levelGrowth is the most that a cost for each unit may rise by, and count as level.
+	levelGrowth = 1.5
 )
 
 // lab is one run of one experiment on one binary. The first error ends the run:
 // it cancels the context, so that every later step returns at once.
 type lab struct {
-	ctx    context.Context
-	fail   context.CancelCauseFunc
-	binary string
-	dir    string
-	scale  float64
-	// pass lets the other binary's run have a turn.
-	pass     func()
+	ctx      context.Context
+	fail     context.CancelCauseFunc
+	binary   string
+	dir      string
+	scale    float64
+	giveTurn func()
+	running  []*process.Process
 	readings []reading
 	cleanups []func()
 }
@@ -66,6 +71,22 @@ func conduct(ctx context.Context, e experiment, l *lab) ([]reading, error) {
 	return l.readings, context.Cause(l.ctx)
 }
 
+// pass lets the other binary's run have a turn. This one's servers are stopped
+// meanwhile, so that work which they have put off still counts against them.
+func (l *lab) pass() {
+	l.signalAll(syscall.SIGSTOP)
+	l.giveTurn()
+	l.signalAll(syscall.SIGCONT)
+}
+
+func (l *lab) signalAll(signal syscall.Signal) {
+	for _, p := range l.running {
+		if p.Running() {
+			l.check(p.Signal(signal))
+		}
+	}
+}
+
 func (l *lab) check(err error) bool {
 	if err != nil {
 		l.fail(err)
@@ -77,11 +98,26 @@ func (l *lab) record(name string, value float64, goal target) {
 	l.readings = append(l.readings, reading{name, value, goal})
 }
 
+// recordGrowth compares the last two figures whose names end alike, which are
+// costs for each unit at a size and at ten times that.
+func (l *lab) recordGrowth(suffix, name string) {
+	var costs []float64
+	for _, r := range slices.Backward(l.readings) {
+		if strings.HasSuffix(r.name, suffix) {
+			costs = append(costs, r.value)
+		}
+	}
+	if len(costs) >= 2 {
+		l.record("Growth: "+name, costs[0]/costs[1], atMost(levelGrowth))
+	}
+}
+
 func (l *lab) scaled(size int) int { return max(int(float64(size)*l.scale), 1) }
 
 // server is a running server.
 type server struct {
 	*lab
+	pid  int
 	port string
 	dir  string
 	conn *remote.Conn
@@ -111,7 +147,7 @@ func (l *lab) start(core string, args ...string) *server {
 		l.fail(err)
 		return s
 	}
-	s.kill = running.Kill
+	s.kill, s.pid, l.running = running.Kill, running.Pid(), append(l.running, running)
 	l.cleanups = append(l.cleanups, s.kill)
 	l.check(remote.Poll(l.ctx, pollInterval, func() error {
 		if !running.Running() {
@@ -160,6 +196,16 @@ func (s *server) cpuSeconds() float64 {
 }
 
 func (s *server) resident() float64 { return float64(s.info().Int("used_memory_rss")) }
+
+// anonymous is the part of the resident set that no file backs, and so leaves out the program.
+func (s *server) anonymous() (bytes float64) {
+	status, err := os.ReadFile("/proc/" + strconv.Itoa(s.pid) + "/status")
+	if _, rest, _ := strings.Cut(string(status), "RssAnon:"); s.check(err) {
+		_, err = fmt.Sscan(rest, &bytes)
+		s.check(err)
+	}
+	return bytes * 1024
+}
 
 // settledResident gives the server a moment to return what it has freed.
 func (s *server) settledResident() float64 {

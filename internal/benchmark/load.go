@@ -4,15 +4,18 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
 	"sync"
 	"time"
 
+	"github.com/picket-ha/picket/internal/drill/process"
 	"github.com/picket-ha/picket/internal/drill/remote"
 	"github.com/picket-ha/picket/internal/resp"
 )
@@ -84,14 +87,16 @@ func (s *server) measure(t traffic, goal target) {
 // beside runs work while traffic goes on. That has the lowest priority, or a
 // wait for the clients' core would count as the server's.
 func (s *server) beside(t traffic, work func()) {
-	ctx, stop := context.WithCancel(s.ctx)
-	defer stop()
-	command := exec.CommandContext(ctx, "chrt", append([]string{"--idle", "0"}, s.commandLine(t)...)...)
-	if s.check(command.Start()) {
-		s.check(remote.Sleep(ctx, 200*time.Millisecond)) // until its clients have connected
-		work()
-		stop()
-		_ = command.Wait() // it was killed
+	log := filepath.Join(s.dir, "traffic.log")
+	generator, err := process.Start(process.Spec{Path: "chrt", Args: append([]string{"--idle", "0"}, s.commandLine(t)...), Log: log})
+	if err != nil {
+		s.fail(err)
+		return
+	}
+	defer generator.Kill()
+	s.check(remote.Sleep(s.ctx, 200*time.Millisecond)) // until its clients have connected
+	if work(); !generator.Running() {
+		s.fail(errors.New("the traffic ended early:\n" + process.Tail(log, 2000)))
 	}
 }
 

@@ -55,8 +55,8 @@ func run(c *cli.Context) error {
 			continue
 		}
 		var results table
-		for range c.Int("rounds") {
-			if err := round(c.Context, experiment, binaries, c.Float64("scale"), &results); err != nil {
+		for i := range c.Int("rounds") {
+			if err := round(c.Context, experiment, binaries, i%sides, c.Float64("scale"), &results); err != nil {
 				return err
 			}
 		}
@@ -65,15 +65,17 @@ func run(c *cli.Context) error {
 	return nil
 }
 
-// round runs an experiment once on each binary.
-func round(ctx context.Context, e experiment, binaries [sides]string, scale float64, results *table) error {
+// round runs an experiment once on each binary, starting with the first side.
+func round(ctx context.Context, e experiment, binaries [sides]string, first int, scale float64, results *table) error {
 	var (
 		runs   []func(pass func())
 		failed error
 	)
-	for side, binary := range binaries {
+	for i := range sides {
+		side := (first + i) % sides
+		binary := binaries[side]
 		runs = append(runs, func(pass func()) {
-			readings, err := conduct(ctx, e, &lab{binary: binary, scale: scale, pass: pass})
+			readings, err := conduct(ctx, e, &lab{binary: binary, scale: scale, giveTurn: pass})
 			if err != nil {
 				failed = errors.Join(failed, fmt.Errorf("%s on %s: %w", e.name, binary, err))
 			}
