@@ -1,6 +1,10 @@
 package command
 
-import "math/bits"
+import (
+	"encoding/binary"
+	"math/bits"
+	"strings"
+)
 
 // nameIndex is a fixed hash table that ignores letter case, which a Go map cannot do without a
 // folded copy of the name. It is at most a quarter full, so most lookups make one comparison.
@@ -13,6 +17,9 @@ type nameIndex struct {
 type indexSlot struct {
 	name string
 	spec *Spec
+	ends uint64
+	// brief is set for up to eight letters, which the ends and the length tell from all else.
+	brief bool
 }
 
 // newNameIndex indexes specs by their lower-case names.
@@ -23,11 +30,12 @@ func newNameIndex(specs map[string]*Spec) nameIndex {
 	x := nameIndex{slots: make([]indexSlot, 1<<bits.Len(uint(4*len(specs))))}
 	mask := len(x.slots) - 1
 	for name, spec := range specs {
-		i := hashName([]byte(name)) & mask
+		ends := endsOf([]byte(name))
+		i := hashEnds(ends) & mask
 		for x.slots[i].spec != nil {
 			i = (i + 1) & mask
 		}
-		x.slots[i] = indexSlot{name, spec}
+		x.slots[i] = indexSlot{name, spec, ends, len(name) <= 8 && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz") == ""}
 		x.longest = max(x.longest, len(name))
 	}
 	return x
@@ -37,19 +45,24 @@ func (x *nameIndex) find(name []byte) *Spec {
 	if len(name) == 0 || len(name) > x.longest {
 		return nil
 	}
-	mask := len(x.slots) - 1
-	for i := hashName(name) & mask; ; i = (i + 1) & mask {
-		if slot := &x.slots[i]; slot.spec == nil || isWord(name, slot.name) {
+	mask, ends := len(x.slots)-1, endsOf(name)
+	for i := hashEnds(ends) & mask; ; i = (i + 1) & mask {
+		slot := &x.slots[i]
+		if slot.spec == nil || slot.ends == ends && len(slot.name) == len(name) && (slot.brief || isWord(name, slot.name)) {
 			return slot.spec
 		}
 	}
 }
 
-// hashName is FNV-1a with the bit that tells letter case forced on.
-func hashName(name []byte) int {
-	h := uint32(2166136261)
-	for _, c := range name {
-		h = (h ^ uint32(c|0x20)) * 16777619
+// endsOf packs up to four bytes from each end of a name that is not empty, with
+// the bit that tells letter case forced on.
+func endsOf(name []byte) uint64 {
+	const caseBits = 0x2020202020202020
+	n := len(name)
+	if n < 4 {
+		return uint64(name[0]) | uint64(name[n/2])<<8 | uint64(name[n-1])<<16 | caseBits
 	}
-	return int(h >> 8)
+	return uint64(binary.LittleEndian.Uint32(name)) | uint64(binary.LittleEndian.Uint32(name[n-4:]))<<32 | caseBits
 }
+
+func hashEnds(ends uint64) int { return int(ends * 0x9e3779b97f4a7c15 >> 40) }

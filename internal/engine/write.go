@@ -13,15 +13,22 @@ import (
 // Edit is Read for a command that may change the value and Store it. An Object
 // may be changed in place; Bytes may not.
 func (c *Call) Edit(key []byte, t value.Type) (v value.Value, found bool, err error) {
+	found, err = c.EditInto(&v, key, t)
+	return v, found, err
+}
+
+// EditInto is Edit for a hot path. It leaves v alone unless the key is found.
+func (c *Call) EditInto(v *value.Value, key []byte, t value.Type) (found bool, err error) {
 	item, found := c.LookupForWrite(key)
 	if !found {
-		return v, false, nil
+		return false, nil
 	}
 	if item.Type() != t {
-		return v, false, resp.ErrWrongType
+		return false, resp.ErrWrongType
 	}
 	c.Table().Edit(item)
-	return item.Value(), true, nil
+	item.ValueInto(v)
+	return true, nil
 }
 
 // LookupForWrite finds a key of any type, for a command that may replace or
@@ -37,6 +44,15 @@ func (c *Call) LookupForWrite(key []byte) (keyspace.Item, bool) {
 // Store commits the value of a key that was looked up for writing, found or
 // not. The key keeps its deadline. Bytes are copied.
 func (c *Call) Store(key []byte, v value.Value) { c.Put(key, v, keyspace.KeepDeadline) }
+
+// StoreObject is Store for an object of type t.
+func (c *Call) StoreObject(key []byte, t value.Type, object value.Object) {
+	if c.Table().PutBack(key, object) {
+		c.wrote(key, false)
+	} else {
+		c.Store(key, value.OfObject(t, object))
+	}
+}
 
 // Put is Store with a new deadline, which may be keyspace.NoDeadline.
 func (c *Call) Put(key []byte, v value.Value, deadline int64) {

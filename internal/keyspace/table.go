@@ -56,11 +56,18 @@ func (i Item) Key() []byte { return i.entry.key() }
 func (i Item) Type() value.Type { return i.entry.valueType() }
 
 // Value returns what the key holds.
-func (i Item) Value() value.Value {
-	if i.entry.encoding() == value.Structure {
-		return value.OfObject(i.Type(), i.table.objects.slot(i.entry).object)
+func (i Item) Value() (v value.Value) {
+	i.ValueInto(&v)
+	return v
+}
+
+// ValueInto is Value for a hot path: a Value is too wide to pass around cheaply.
+func (i Item) ValueInto(v *value.Value) {
+	if v.Type, v.Encoding = i.Type(), i.entry.encoding(); v.Encoding == value.Structure {
+		v.Bytes, v.Object = nil, i.table.objects.slot(i.entry).object
+	} else {
+		v.Bytes, v.Object = i.entry.body(), nil
 	}
-	return value.Value{Type: i.Type(), Encoding: i.entry.encoding(), Bytes: i.entry.body()}
 }
 
 // Deadline returns when the key expires, or NoDeadline.

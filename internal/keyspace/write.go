@@ -13,16 +13,23 @@ func (t *Table) Put(key []byte, v value.Value, deadline int64, access Access) (a
 		_, added = t.store(key, &header{v.Type, v.Encoding, access, deadline, len(key), len(v.Bytes)}, v.Bytes, 0)
 		return added
 	}
-	if e := t.recall(key); e != nil && e.encoding() == value.Structure && deadline == KeepDeadline {
-		// The usual case: Edit has saved the object, which was then changed in place.
-		if slot := t.objects.slot(e); slot.object == v.Object {
-			t.objects.measure(slot)
-			return false
-		}
+	if deadline == KeepDeadline && t.PutBack(key, v.Object) {
+		return false
 	}
 	index := t.objects.add(v.Object)
 	_, added = t.store(key, &header{v.Type, v.Encoding, access, deadline, len(key), len(index)}, index[:], 0)
 	return added
+}
+
+// PutBack is Put for the usual case, an object that was changed in place after
+// Edit. It reports false, and does nothing, if this is some other case.
+func (t *Table) PutBack(key []byte, object value.Object) bool {
+	e := t.recall(key)
+	if e == nil || e.encoding() != value.Structure || t.objects.slot(e).object != object {
+		return false
+	}
+	t.objects.measure(t.objects.slot(e))
+	return true
 }
 
 // Edit lets the caller change the object, if any, that the item's Value holds

@@ -14,7 +14,9 @@ import (
 // Commit stores a collection that was edited and now has size members, and
 // publishes event. An empty collection is deleted.
 func Commit(c *engine.Call, key []byte, v value.Value, size int, event string) {
-	if size > 0 {
+	if size > 0 && v.Object != nil {
+		c.StoreObject(key, v.Type, v.Object)
+	} else if size > 0 {
 		c.Store(key, v)
 	}
 	c.Notify(eventClass(v.Type), event, key)

@@ -36,8 +36,8 @@ func (s side) push(c *engine.Call) error          { return s.pushAll(c, true) }
 func (s side) pushIfPresent(c *engine.Call) error { return s.pushAll(c, false) }
 
 func (s side) pushAll(c *engine.Call, create bool) error {
-	l, err := edit(c)
-	if err != nil {
+	var l list.Editor
+	if err := editInto(&l, c); err != nil {
 		return err
 	}
 	if create || l.Len() > 0 {
@@ -52,7 +52,7 @@ func (s side) pushAll(c *engine.Call, create bool) error {
 
 // popOne writes and removes one element of a list that is not empty.
 func (s side) popOne(c *engine.Call, key []byte, l *list.Editor) {
-	collection.Write(&c.Reply, l.At(s.index(l.List)))
+	collection.Write(&c.Reply, l.Peek(s.end()))
 	l.Drop(s.end(), 1)
 	commit(c, key, l, s.popEvent())
 }
@@ -72,7 +72,8 @@ func (s side) pop(c *engine.Call) error {
 	if len(c.Args) > 2 {
 		return s.popCounted(c)
 	}
-	l, err := edit(c)
+	var l list.Editor
+	err := editInto(&l, c)
 	if l.Len() == 0 {
 		c.Reply.Null()
 	} else {

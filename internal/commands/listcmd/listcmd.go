@@ -28,9 +28,15 @@ func read(c *engine.Call) (list.List, error) {
 }
 
 func edit(c *engine.Call) (l list.Editor, err error) {
-	v, _, err := c.Edit(c.Args[1], value.List)
-	l.Reset(&v, &c.Settings().Limits, c.Scratch(0))
+	err = editInto(&l, c)
 	return l, err
+}
+
+func editInto(l *list.Editor, c *engine.Call) error {
+	var v value.Value
+	_, err := c.EditInto(&v, c.Args[1], value.List)
+	l.Reset(&v, &c.Settings().Limits, c.Scratch(0))
+	return err
 }
 
 func editorOf(c *engine.Call, v value.Value, scratch int) (l list.Editor) {

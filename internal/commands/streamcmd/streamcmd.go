@@ -42,7 +42,7 @@ func asStream(v value.Value, found bool, err error) (*stream.Stream, error) {
 
 // commit stores a stream whose entries have changed.
 func commit(c *engine.Call, key []byte, s *stream.Stream, event string) {
-	c.Store(key, value.OfObject(value.Stream, s))
+	c.StoreObject(key, value.Stream, s)
 	c.Notify(settings.EventStream, event, key)
 }
 

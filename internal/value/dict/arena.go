@@ -79,8 +79,12 @@ func (a *arena) read(ref Ref) record {
 	return record{data[head:keyEnd:keyEnd], data[keyEnd:end:end], end, keyField&deadFlag != 0}
 }
 
-// warm starts loading a record into the processor's cache.
-func (a *arena) warm(ref Ref) byte { return a.chunks[ref.chunk()].data[ref.offset()] }
+// warm starts loading a record into the processor's cache: both lines, if a
+// small one lies across two.
+func (a *arena) warm(ref Ref) byte {
+	data := a.chunks[ref.chunk()].data
+	return data[ref.offset()] + data[min(ref.offset()+smallRecord, len(data))-1]
+}
 
 // writable returns a chunk whose bytes no clone shares.
 func (a *arena) writable(id int) *chunk {

@@ -1,6 +1,10 @@
 package dict
 
-import "github.com/picket-ha/picket/internal/value"
+import (
+	"runtime"
+
+	"github.com/picket-ha/picket/internal/value"
+)
 
 // MaxPrefetch is the most keys that a Prefetcher acts on.
 const MaxPrefetch = 64
@@ -60,12 +64,18 @@ func (p *Prefetcher) Run() {
 	p.count = 0
 }
 
-// ExpectDeletes loads the memory that deleting some records will need. Unlike a
-// read, it writes to t.
-func (t *Table) ExpectDeletes(refs []Ref) {
+// ExpectReads loads some records.
+func (t *Table) ExpectReads(refs []Ref) {
+	var warmed byte
 	for _, ref := range refs {
-		t.warmed += t.records.warm(ref)
+		warmed += t.records.warm(ref)
 	}
+	runtime.KeepAlive(warmed) // or the compiler would drop the loads
+}
+
+// ExpectDeletes loads the memory that deleting some records will need.
+func (t *Table) ExpectDeletes(refs []Ref) {
+	t.ExpectReads(refs)
 	var p Prefetcher
 	for _, ref := range refs {
 		p.Add(t, t.records.read(ref).key)

@@ -58,6 +58,22 @@ func (l List) At(index int) (element listpack.Element) {
 	return element
 }
 
+// Peek returns the element at an end of a list that is not empty.
+func (l List) Peek(end End) listpack.Element {
+	var run listpack.Run
+	if l.deque != nil {
+		run = l.deque.chunks()[l.deque.edge(end)].run()
+	} else {
+		run = l.pack.Run()
+	}
+	at := 0
+	if end == Tail {
+		at = run.Prev(len(run))
+	}
+	element, _ := run.Read(at)
+	return element
+}
+
 // All yields the elements from head to tail.
 func (l List) All() iter.Seq[listpack.Element] { return l.Walk(0, Tail) }
 

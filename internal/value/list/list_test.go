@@ -73,6 +73,9 @@ func check(t *rapid.T, e Editor, model []string) {
 	if e.Len() != len(model) || !slices.Equal(collect(e.All()), model) || !slices.Equal(collect(e.From(Tail)), seenFrom(Tail, model)) {
 		t.Fatalf("the %d elements differ from the model's %d", e.Len(), len(model))
 	}
+	if last := len(model) - 1; last >= 0 && (e.Peek(Head).String() != model[0] || e.Peek(Tail).String() != model[last]) {
+		t.Fatal("Peek differs from the model's ends")
+	}
 	reloaded, nodes := New(value.Limits{ListMaxListpackSize: 5}, nil), 0
 	for run, count := range e.Nodes() {
 		node := listpack.FromRun(nil, run, count)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/value"
 	"github.com/picket-ha/picket/internal/value/dict"
+	"github.com/picket-ha/picket/internal/value/listpack"
 )
 
 const largeHeader = 96
@@ -92,8 +93,28 @@ func (l *large) set(member []byte, score float64) bool {
 	return added
 }
 
-// lookAhead is how many removals share one prefetch.
+// lookAhead is how many members are fetched from memory together.
 const lookAhead = 32
+
+// walk yields count members, which must exist, from rank on. They lie in no
+// order, so each group is loaded before any is yielded: its cache misses then overlap.
+func (l *large) walk(rank, step, count int, yield func(listpack.Element, float64) bool) {
+	refs, scores := make([]dict.Ref, 0, lookAhead), make([]float64, 0, lookAhead)
+	l.order.root.walk(rank, step, func(it item) bool {
+		refs, scores, count = append(refs, it.ref), append(scores, it.score), count-1
+		if len(refs) < lookAhead && count > 0 {
+			return true
+		}
+		l.table.ExpectReads(refs)
+		for i, ref := range refs {
+			if !yield(listpack.OfText(l.member(ref)), scores[i]) {
+				return false
+			}
+		}
+		refs, scores = refs[:0], scores[:0]
+		return count > 0
+	})
+}
 
 // removeSpan prefetches beyond the span too, if that is at an end: a queue is
 // popped one member at a time.

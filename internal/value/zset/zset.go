@@ -100,11 +100,8 @@ func (z SortedSet) walk(span Span, reverse, withScores bool, yield func(listpack
 	if left == 0 {
 		return
 	}
-	if l := z.large; l != nil {
-		l.order.root.walk(first, step, func(it item) bool {
-			left--
-			return yield(listpack.OfText(l.member(it.ref)), it.score) && left > 0
-		})
+	if z.large != nil {
+		z.large.walk(first, step, left, yield)
 		return
 	}
 	for at := z.pack.Seek(2 * first); ; {
