@@ -31,11 +31,6 @@ func measureDataset(l *lab, name string, keys int) {
 	l.record(name+rssRow, s.settledResident()/float64(keys), atMost(115))
 	l.record(name+": the same without the program's file", s.anonymous()/float64(keys), target{})
 
-	replica := l.start(clientCore)
-	l.record(name+syncRow, perKey(seconds(func() { replica.follow(s) })), ratioAtMost(0.5))
-	replica.kill()
-	s.await("connected_slaves", "0")
-
 	// Without a pipeline, so that a wait is the server's doing and not the queue's.
 	s.beside(traffic{"SET", 1 << 30, 1, keys, []string{"-t", "set"}}, func() {
 		waits := s.stalls(func() { l.check(remote.Sleep(l.ctx, 8*time.Second)) })
@@ -43,6 +38,11 @@ func measureDataset(l *lab, name string, keys int) {
 		l.record(name+": longest PING under writes, ms", slices.Max(waits), target{})
 		measureSave(s, name+": BGSAVE under writes")
 	})
+
+	// The sync comes after the waits, which the kernel's clearing up of a replica would lengthen.
+	replica := l.start(clientCore)
+	l.record(name+syncRow, perKey(seconds(func() { replica.follow(s) })), ratioAtMost(0.5))
+	replica.kill()
 
 	s.kill()
 	var restarted *server

@@ -99,7 +99,7 @@ func otherCommands(l *lab) {
 	s.pipe(600, func(int) []string { return []string{"RPUSH", "list", text} })
 	for _, length := range []int{100, 300, 500, 600} {
 		s.measure(traffic{
-			"LRANGE_" + strconv.Itoa(length), l.scaled(6 * million / length), depth, 1,
+			"LRANGE_" + strconv.Itoa(length), l.scaled(24 * million / length), depth, 1,
 			[]string{"LRANGE", "list", "0", strconv.Itoa(length - 1)},
 		}, ratioAtLeast(1))
 	}
