@@ -66,8 +66,8 @@ type Data struct {
 	OnHeap int64
 }
 
-// Govern tunes the collector of the whole process until ctx ends. When data
-// leaves the heap, memory is given back at once: with nothing being allocated
+// Govern tunes the collector of the whole process until ctx ends. It also gives
+// back the memory of data that has left the heap: with nothing being allocated
 // there, the runtime would take minutes. Setting GOGC turns all this off.
 func Govern(ctx context.Context, measure func() Data) {
 	if os.Getenv("GOGC") != "" {
