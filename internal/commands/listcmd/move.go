@@ -87,7 +87,7 @@ func (m move) apply(c *engine.Call, source *list.Editor) error {
 		}
 		target = new(editorOf(c, v, 1))
 	}
-	text := source.At(m.from.index(source.List)).AppendText(c.Scratch(2))
+	text := source.Peek(m.from.end()).AppendText(c.Scratch(2))
 	source.Drop(m.from.end(), 1)
 	target.Push(m.to.end(), text)
 	commit(c, targetKey, target, m.to.pushEvent())

@@ -26,7 +26,6 @@ type Table struct {
 	seed      maphash.Seed
 	directory []*segment // 1<<depth entries; a shallower segment fills several in a row
 	depth     uint8
-	warmed    byte  // keeps the compiler from dropping loads that only warm the cache
 	deepest   int32 // segments as deep as the directory
 	segments  int
 	count     int
@@ -205,23 +204,21 @@ func (t *Table) grow(hash uint64) {
 	if low.depth == t.depth {
 		t.resizeDirectory(t.depth + 1)
 	}
-	var entries [maxSlots]slot
-	copy(entries[:], low.slots)
+	refs := make([]Ref, 0, maxSlots)
+	for _, entry := range low.slots {
+		if entry != 0 {
+			refs = append(refs, entry.ref())
+		}
+	}
 	clear(low.slots)
 	low.count = 0
 	low.depth++
 	high := &segment{slots: make([]slot, maxSlots), depth: low.depth, epoch: low.epoch}
 	halves := [2]*segment{low, high}
-	// A first pass has the cache misses overlap, instead of each waiting its turn.
-	for _, entry := range &entries {
-		if entry != 0 {
-			t.warmed += t.records.warm(entry.ref())
-		}
-	}
-	for _, entry := range &entries {
-		if entry != 0 {
-			halves[t.hashAt(entry.ref())>>(64-low.depth)&1].insert(entry)
-		}
+	t.ExpectReads(refs)
+	for _, ref := range refs {
+		moved := t.hashAt(ref)
+		halves[moved>>(64-low.depth)&1].insert(slotOf(moved, ref))
 	}
 	t.install(t.indexOf(hash)|t.span(high), high)
 	t.segments++
