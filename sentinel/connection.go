@@ -14,6 +14,7 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/maintnotifications"
 
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/resp"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/tlsconfig"
@@ -30,6 +31,7 @@ var errConnectionLost = errors.New("the connection was lost")
 
 // dialer opens connections to servers and to other sentinels.
 type dialer struct {
+	network  network.Network
 	settings *settings.Store
 	tls      *tlsconfig.Provider
 	id       string
@@ -51,11 +53,9 @@ type connection struct {
 // end of ctx closes the connection. Purpose goes into the client's name.
 func (d *dialer) dial(ctx context.Context, e core.Endpoint, purpose string, deadline time.Time) (*connection, error) {
 	current := d.settings.Current()
-	tcp := net.Dialer{Deadline: deadline}
-	if ip := net.ParseIP(current.BindSourceAddr); ip != nil {
-		tcp.LocalAddr = &net.TCPAddr{IP: ip}
-	}
-	socket, err := tcp.DialContext(ctx, "tcp", e.Addr.String())
+	dialing, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	socket, err := d.network.Dial(dialing, e.Addr.String(), network.DialOptions{Source: current.BindSourceAddr})
 	if err != nil {
 		return nil, err
 	}

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/events"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/testenv/wire"
 	"github.com/picket-ha/picket/internal/tlsconfig/tlstest"
@@ -194,6 +195,16 @@ func TestIPv6(t *testing.T) {
 	a.await(events.SwitchMaster, fmt.Sprintf("m ::1 %d ::1 %d", master.Port, replica.Port))
 }
 
+// stubResolver is the system's network with other names.
+type stubResolver struct {
+	network.System
+	lookup func(ctx context.Context, host string) ([]netip.Addr, error)
+}
+
+func (s stubResolver) Lookup(ctx context.Context, host string) ([]netip.Addr, error) {
+	return s.lookup(ctx, host)
+}
+
 func TestFailoverGoesOnWhileDNSHangs(t *testing.T) {
 	master := testenv.StartRedis(t)
 	replica := testenv.StartRedis(t, "--replicaof", "127.0.0.1", strconv.Itoa(master.Port), "--replica-announce-ip", "replica.test")
@@ -202,13 +213,13 @@ func TestFailoverGoesOnWhileDNSHangs(t *testing.T) {
 		fmt.Sprintf("sentinel known-replica m 127.0.0.1 %d", replica.Port),
 		"sentinel monitor other hangs.test 1 1")...)
 	var broken atomic.Bool
-	n.around.lookupIP = func(ctx context.Context, _, host string) ([]netip.Addr, error) {
+	n.around.network = stubResolver{lookup: func(ctx context.Context, host string) ([]netip.Addr, error) {
 		if host == "hangs.test" || broken.Load() {
 			<-ctx.Done()
 			return nil, ctx.Err()
 		}
-		return []netip.Addr{netip.MustParseAddr("::ffff:127.0.0.1")}, nil
-	}
+		return []netip.Addr{netip.MustParseAddr("127.0.0.1")}, nil
+	}}
 	n.restart()
 	testenv.Eventually(t, "the replica is known by its name", func() bool {
 		return strings.Contains(n.dial().Must("SENTINEL", "REPLICAS", "m").String(), "replica.test")

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"net/netip"
 	"os"
 	"slices"
@@ -18,6 +17,7 @@ import (
 	"github.com/picket-ha/picket/events"
 	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/tlsconfig"
@@ -34,12 +34,12 @@ const (
 
 // surroundings are the parts of the system that tests replace.
 type surroundings struct {
-	fs       vfs.FS
-	lookupIP func(ctx context.Context, network, host string) ([]netip.Addr, error)
+	fs      vfs.FS
+	network network.Network
 }
 
 func systemSurroundings() surroundings {
-	return surroundings{fs: vfs.OS{}, lookupIP: net.DefaultResolver.LookupNetIP}
+	return surroundings{fs: vfs.OS{}, network: network.System{}}
 }
 
 // sentinel connects a machine to the world. The hub's lock guards the machine,
@@ -74,7 +74,7 @@ type sentinel struct {
 // start returns a sentinel that has saved its identity and is listening.
 func start(store *settings.Store, log hclog.Logger, around surroundings) (*sentinel, error) {
 	s := &sentinel{
-		surroundings: around, hub: session.NewHub(store, command.Sentinel(), log, clock.System{}),
+		surroundings: around, hub: session.NewHub(store, command.Sentinel(), log, clock.System{}, around.network),
 		shutdown: make(chan struct{}, 1), links: map[core.LinkID]*link{}, timer: time.NewTimer(0),
 		saver: saver{store: newStore(around.fs, store, log), changed: make(chan struct{}, 1)},
 	}
@@ -138,7 +138,7 @@ func (s *sentinel) assemble(loaded config, secure *tlsconfig.Provider) {
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.timing.Store(&timing)
 	s.denyScriptsReconfig, s.proxySpecs = loaded.denyScriptsReconfig, loaded.proxies
-	s.dialer = &dialer{settings: h.Settings, tls: secure, id: loaded.ID}
+	s.dialer = &dialer{network: s.network, settings: h.Settings, tls: secure, id: loaded.ID}
 	s.scripts = events.NewScripts(scriptTiming(timing), func(e events.Event) {
 		h.Do(func() { s.events.Dispatch(e, events.Hooks{}) })
 	})
@@ -242,12 +242,9 @@ func (s *sentinel) crash(lastWords []core.Notice) {
 func (s *sentinel) resolve(host string) {
 	ctx, cancel := context.WithTimeout(s.ctx, lookupTimeout)
 	defer cancel()
-	found, err := s.lookupIP(ctx, "ip", host)
+	found, err := s.network.Lookup(ctx, host)
 	if err != nil {
 		s.hub.Log.Debug("cannot resolve a host name", "host", host, "error", err)
-	}
-	for i := range found {
-		found[i] = found[i].Unmap()
 	}
 	// Every sentinel should settle on the same address; IPv4 sorts first.
 	slices.SortFunc(found, netip.Addr.Compare)

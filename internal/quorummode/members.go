@@ -14,12 +14,12 @@ import (
 	"github.com/picket-ha/picket/replication"
 )
 
-func findSelf(s *settings.Settings, members []string) (string, error) {
+func (q *Mode) findSelf(s *settings.Settings, members []string) (string, error) {
 	var addresses []replication.Address
 	for _, member := range members {
 		addresses = append(addresses, addressOf(member))
 	}
-	switch own := replicator.OwnAddresses(s, addresses); len(own) {
+	switch own := q.replicator.OwnAddresses(s, addresses); len(own) {
 	case 0:
 		return "", fmt.Errorf("none of %q is this server, which listens on port %d; list it, or set replica-announce-ip and replica-announce-port to its entry",
 			strings.Join(members, " "), replicator.Port(s))
@@ -52,7 +52,7 @@ func (q *Mode) setMembers(next *settings.Settings) (err error) {
 		q.self, q.converting = "", false
 		return nil
 	case q.member == nil:
-		q.self, err = findSelf(next, members)
+		q.self, err = q.findSelf(next, members)
 		q.converting = err == nil
 		return err
 	case len(members) == 0:

@@ -34,7 +34,7 @@ func (q *Mode) recall() (err error) {
 	if len(members) == 0 {
 		return nil
 	}
-	if q.self, err = findSelf(q.settings(), members); err != nil {
+	if q.self, err = q.findSelf(q.settings(), members); err != nil {
 		return fmt.Errorf("quorum-members: %w", err)
 	}
 	return vfs.RemoveStale(q.replicator.Files, q.statePath())

@@ -7,10 +7,10 @@ import (
 	"errors"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/replication"
 )
@@ -37,7 +37,7 @@ func isAnnounced(s *settings.Settings, host string, port int) bool {
 }
 
 // isOwnAddress reports whether an address is known, without DNS, to lead to this server.
-func isOwnAddress(s *settings.Settings, host string, port int) bool {
+func (r *Replicator) isOwnAddress(s *settings.Settings, host string, port int) bool {
 	if isAnnounced(s, host, port) {
 		return true
 	}
@@ -49,48 +49,32 @@ func isOwnAddress(s *settings.Settings, host string, port int) bool {
 	}
 	ip, err := netip.ParseAddr(host)
 	if err != nil {
-		name, _ := os.Hostname()
-		return strings.EqualFold(host, name) && isBound(s, netip.IPv4Unspecified())
+		return strings.EqualFold(host, r.hub.Network.Hostname()) && r.isBound(s, netip.IPv4Unspecified())
 	}
-	return isBound(s, ip.Unmap())
+	return r.isBound(s, ip.Unmap())
 }
 
-func isBound(s *settings.Settings, ip netip.Addr) bool {
+func (r *Replicator) isBound(s *settings.Settings, ip netip.Addr) bool {
 	return slices.ContainsFunc(s.Bind, func(bound string) bool {
 		switch bound = strings.TrimPrefix(bound, "-"); bound {
 		case "*", "0.0.0.0":
-			return ip.Is4() && isLocal(ip)
+			return ip.Is4() && r.hub.Network.IsLocal(ip)
 		case "::*", "::":
-			return ip.Is6() && isLocal(ip)
+			return ip.Is6() && r.hub.Network.IsLocal(ip)
 		}
 		address, err := netip.ParseAddr(bound)
 		return err == nil && address == ip
 	})
 }
 
-func isLocal(ip netip.Addr) bool {
-	if ip.IsLoopback() || ip.IsUnspecified() {
-		return true
-	}
-	addresses, _ := net.InterfaceAddrs() // With none known, the address counts as another's.
-	return slices.ContainsFunc(addresses, func(address net.Addr) bool {
-		network, isIP := address.(*net.IPNet)
-		return isIP && network.IP.Equal(ip.AsSlice())
-	})
-}
-
 // Dial connects to a master, or to another member. Call it without the lock.
 func (r *Replicator) Dial(ctx context.Context, master replication.Address) (net.Conn, error) {
 	s := r.settings()
-	dialer := net.Dialer{KeepAlive: cmp.Or(s.TCPKeepalive, -1)}
-	if source := net.ParseIP(s.BindSourceAddr); source != nil {
-		dialer.LocalAddr = &net.TCPAddr{IP: source}
-	}
-	conn, err := dialer.DialContext(ctx, "tcp", master.String())
+	conn, err := r.hub.Network.Dial(ctx, master.String(), network.DialOptions{Source: s.BindSourceAddr, KeepAlive: cmp.Or(s.TCPKeepalive, -1)})
 	if err != nil {
 		return nil, err
 	}
-	if peer, isTCP := conn.RemoteAddr().(*net.TCPAddr); isTCP && isOwnAddress(s, peer.IP.String(), peer.Port) {
+	if peer, isTCP := conn.RemoteAddr().(*net.TCPAddr); isTCP && r.isOwnAddress(s, peer.IP.String(), peer.Port) {
 		return nil, errors.Join(errors.New("that address is this server itself"), conn.Close())
 	}
 	if !s.TLSReplication {

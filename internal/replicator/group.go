@@ -88,7 +88,7 @@ func (r *Replicator) loadedPosition() replication.Position {
 
 // OwnAddresses returns those of a list that lead to this server. One that it
 // announces counts alone.
-func OwnAddresses(s *settings.Settings, list []replication.Address) (own []replication.Address) {
+func (r *Replicator) OwnAddresses(s *settings.Settings, list []replication.Address) (own []replication.Address) {
 	for _, address := range list {
 		if isAnnounced(s, address.Host, address.Port) {
 			return []replication.Address{address}
@@ -97,7 +97,7 @@ func OwnAddresses(s *settings.Settings, list []replication.Address) (own []repli
 		if s.ReplicaAnnounceIP == "" && port == s.ReplicaAnnouncePort {
 			port = replicationPort(s)
 		}
-		if isOwnAddress(s, address.Host, port) {
+		if r.isOwnAddress(s, address.Host, port) {
 			own = append(own, address)
 		}
 	}

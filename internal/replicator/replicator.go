@@ -75,7 +75,7 @@ func New(options Options) (*Replicator, error) {
 		handshakes: map[*session.Client]*replication.Handshake{}, waiters: map[*session.Client]ackGoal{},
 	}
 	current := r.settings()
-	if master := current.ReplicaOf; master.IsSet() && isOwnAddress(current, master.Host, master.Port) {
+	if master := current.ReplicaOf; master.IsSet() && r.isOwnAddress(current, master.Host, master.Port) {
 		return nil, fmt.Errorf("replicaof names %s, which is this server itself", master)
 	}
 	r.Engine.Replica = current.ReplicaOf.IsSet()

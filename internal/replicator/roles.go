@@ -3,7 +3,6 @@ package replicator
 import (
 	"context"
 	"math"
-	"net"
 	"net/netip"
 	"strconv"
 	"time"
@@ -46,7 +45,7 @@ func (r *Replicator) replicaOf(c *engine.Call) error {
 	if !isHost(master.Host) {
 		return resp.Error("ERR Invalid master host")
 	}
-	if isOwnAddress(r.settings(), master.Host, master.Port) {
+	if r.isOwnAddress(r.settings(), master.Host, master.Port) {
 		return errFollowItself
 	}
 	if r.group != nil {
@@ -89,7 +88,7 @@ func (r *Replicator) followOnceResolved(c *engine.Call, master replication.Addre
 		lookup, stop := context.WithTimeout(ctx, resolveTimeout)
 		defer stop()
 		// A name that does not resolve is left to the link, which keeps trying.
-		addresses, _ := net.DefaultResolver.LookupHost(lookup, master.Host)
+		addresses, _ := r.hub.Network.Lookup(lookup, master.Host)
 		r.hub.Do(func() {
 			if ctx.Err() == nil {
 				c.Resume(func() { r.followResolved(c, master, addresses) })
@@ -98,11 +97,11 @@ func (r *Replicator) followOnceResolved(c *engine.Call, master replication.Addre
 	}()
 }
 
-func (r *Replicator) followResolved(c *engine.Call, master replication.Address, addresses []string) {
+func (r *Replicator) followResolved(c *engine.Call, master replication.Address, addresses []netip.Addr) {
 	c.Unblock()
 	err := r.checkRoleChange(c)
 	for _, address := range addresses {
-		if isOwnAddress(r.settings(), address, master.Port) {
+		if r.isOwnAddress(r.settings(), address.String(), master.Port) {
 			err = errFollowItself
 		}
 	}

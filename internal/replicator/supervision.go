@@ -94,7 +94,7 @@ func (r *Replicator) heard(from *session.Client, h hello) {
 	r.supervision.epoch = max(r.supervision.epoch, h.configEpoch)
 	r.setSupervised(r.hub.Now())
 	if r.standing != replication.Settled {
-		named := h.master.String() == from.LocalAddr || isOwnAddress(r.settings(), h.master.Host, h.master.Port)
+		named := h.master.String() == from.LocalAddr || r.isOwnAddress(r.settings(), h.master.Host, h.master.Port)
 		r.node.HeardSentinel(h.configEpoch, named)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/daemon"
 	"github.com/picket-ha/picket/internal/heap"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/vfs"
 )
 
@@ -18,7 +19,7 @@ func Run(process *daemon.Process) error {
 	if loops := process.Settings.Current().IOThreads; runtime.GOMAXPROCS(0) <= loops {
 		runtime.GOMAXPROCS(loops + 1)
 	}
-	s, err := New(Options{Settings: process.Settings, Log: process.Log, Clock: clock.System{}, Files: vfs.OS{}})
+	s, err := New(Options{Settings: process.Settings, Log: process.Log, Clock: clock.System{}, Files: vfs.OS{}, Network: network.System{}})
 	if err != nil {
 		return err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/picket-ha/picket/internal/commands/debugcmd"
 	"github.com/picket-ha/picket/internal/diagnostics"
 	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/persistence"
 	"github.com/picket-ha/picket/internal/scripting"
 	"github.com/picket-ha/picket/internal/session"
@@ -29,6 +30,7 @@ type Options struct {
 	Log      hclog.Logger
 	Clock    clock.Clock
 	Files    vfs.FS
+	Network  network.Network
 }
 
 // Server is one data server.
@@ -55,7 +57,7 @@ type Server struct {
 
 // New assembles a server. It does nothing until Listen and Serve.
 func New(options Options) (*Server, error) {
-	hub := session.NewHub(options.Settings, command.Server(), options.Log, options.Clock)
+	hub := session.NewHub(options.Settings, command.Server(), options.Log, options.Clock, options.Network)
 	s := &Server{
 		Hub:    hub,
 		Engine: engine.New(hub, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))),

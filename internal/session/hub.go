@@ -23,6 +23,7 @@ import (
 	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/info"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/transport"
 )
@@ -38,6 +39,7 @@ type Hub struct {
 	Commands *command.Table
 	Log      hclog.Logger
 	Clock    clock.Clock
+	Network  network.Network
 	RunID    string
 	Started  time.Time
 	Meter    transport.Meter
@@ -86,7 +88,7 @@ type hooks struct {
 
 // NewHub returns a hub with no handlers, which does not listen yet. Whatever
 // binds commands or adds hooks must do so before Listen.
-func NewHub(store *settings.Store, commands *command.Table, log hclog.Logger, clk clock.Clock) *Hub {
+func NewHub(store *settings.Store, commands *command.Table, log hclog.Logger, clk clock.Clock, via network.Network) *Hub {
 	var id [20]byte
 	_, _ = rand.Read(id[:]) // never fails
 	h := &Hub{
@@ -94,6 +96,7 @@ func NewHub(store *settings.Store, commands *command.Table, log hclog.Logger, cl
 		Commands:   commands,
 		Log:        log,
 		Clock:      clk,
+		Network:    via,
 		RunID:      hex.EncodeToString(id[:]),
 		Started:    clk.Now(),
 		Users:      acl.New(commands),

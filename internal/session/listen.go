@@ -26,6 +26,7 @@ const (
 func (h *Hub) Listen(secure func() *tls.Config) error {
 	server, err := transport.NewServer(transport.Options{
 		Service:   service{h},
+		Network:   h.Network,
 		Meter:     &h.Meter,
 		Log:       h.Log,
 		TLS:       secure,

@@ -9,6 +9,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/transport"
 )
@@ -29,7 +30,7 @@ func TestProtectedModeTurnsAwayOtherHostsUntilThereIsAPassword(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		hub := NewHub(settings.NewStore(loaded), command.Server(), hclog.NewNullLogger(), clock.System{})
+		hub := NewHub(settings.NewStore(loaded), command.Server(), hclog.NewNullLogger(), clock.System{}, network.System{})
 		hub.Users.SetRequirePass(c.password)
 		// The connection has addresses, but no socket.
 		conn := &transport.Conn{RemoteAddr: &net.TCPAddr{IP: net.ParseIP(c.peer)}, LocalAddr: new(net.TCPAddr)}

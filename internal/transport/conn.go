@@ -16,6 +16,9 @@ import (
 // its own side.
 const lingerTime = 10 * time.Second
 
+// noDescriptor stands for the file descriptor of a connection that has none.
+const noDescriptor = -1
+
 // Service takes on connections.
 type Service interface {
 	// Accept returns the handler of a new connection.
@@ -109,7 +112,7 @@ func (c *Conn) CloseWhenSent() { c.whenSent(c.Close) }
 
 // Descriptor returns the socket's file descriptor, for display.
 func (c *Conn) Descriptor() int {
-	descriptor := -1
+	descriptor := noDescriptor
 	c.socket.control(func(fd int) { descriptor = fd })
 	return descriptor
 }
@@ -118,7 +121,7 @@ func (c *Conn) Descriptor() int {
 // not have been told yet.
 func (c *Conn) PeerLeft() bool {
 	left := true
-	c.socket.control(func(fd int) { left = hungUp(fd) })
+	c.socket.control(func(fd int) { left = fd != noDescriptor && hungUp(fd) })
 	return left
 }
 

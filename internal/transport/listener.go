@@ -2,15 +2,13 @@ package transport
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"net"
 	"os"
-	"strconv"
 	"strings"
 	"syscall"
 
-	"golang.org/x/sys/unix"
+	"github.com/picket-ha/picket/internal/network"
 )
 
 // Endpoints says where to listen.
@@ -31,7 +29,7 @@ type listener struct {
 	secure bool
 }
 
-func listenAll(e Endpoints) (opened []listener, err error) {
+func listenAll(via network.Network, e Endpoints) (opened []listener, err error) {
 	defer func() {
 		if err != nil {
 			closeAll(opened)
@@ -46,7 +44,7 @@ func listenAll(e Endpoints) (opened []listener, err error) {
 				break
 			}
 			host, optional := strings.CutPrefix(host, "-")
-			l, err := listenTCP(host, port.number, e)
+			l, err := via.Listen(host, port.number, network.ListenOptions{Backlog: e.Backlog, Mark: e.Mark})
 			if err == nil {
 				opened = append(opened, listener{l, port.secure})
 			} else if !optional || !unavailable(err) {
@@ -76,44 +74,6 @@ func closeAll(listeners []listener) {
 func unavailable(err error) bool {
 	return errors.Is(err, syscall.EADDRNOTAVAIL) || errors.Is(err, syscall.EAFNOSUPPORT) ||
 		errors.Is(err, syscall.EPROTONOSUPPORT)
-}
-
-func listenTCP(host string, port int, e Endpoints) (net.Listener, error) {
-	network := "tcp4"
-	if strings.Contains(host, ":") {
-		network = "tcp6"
-	}
-	if host == "*" || host == "::*" {
-		host = ""
-	}
-	address, err := net.ResolveTCPAddr(network, net.JoinHostPort(host, strconv.Itoa(port)))
-	if err != nil {
-		return nil, fmt.Errorf("bind %s: %w", host, err)
-	}
-	l, err := net.ListenTCP(network, address)
-	if err != nil {
-		return nil, err
-	}
-	if err := tune(l, e); err != nil {
-		_ = l.Close()
-		return nil, fmt.Errorf("listen on %s: %w", address, err)
-	}
-	return l, nil
-}
-
-func tune(l *net.TCPListener, e Endpoints) error {
-	raw, err := l.SyscallConn()
-	if err != nil {
-		return err
-	}
-	var tuneErr error
-	err = raw.Control(func(fd uintptr) {
-		// Listening again is the only way to choose the backlog of Go's listener.
-		if tuneErr = unix.Listen(int(fd), e.Backlog); tuneErr == nil && e.Mark != 0 {
-			tuneErr = setMark(int(fd), e.Mark)
-		}
-	})
-	return errors.Join(err, tuneErr)
 }
 
 func listenUnix(path string, mode fs.FileMode) (net.Listener, error) {

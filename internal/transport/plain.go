@@ -1,11 +1,15 @@
 package transport
 
-import "net"
+import (
+	"net"
+
+	"github.com/picket-ha/picket/internal/network"
+)
 
 // ListenPlain opens a TCP port for a service that reads its own connections.
 // The hosts are written as in the bind directive.
 func ListenPlain(hosts []string, port, backlog int) ([]net.Listener, error) {
-	opened, err := listenAll(Endpoints{Bind: hosts, Port: port, Backlog: backlog})
+	opened, err := listenAll(network.System{}, Endpoints{Bind: hosts, Port: port, Backlog: backlog})
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-hclog"
+
+	"github.com/picket-ha/picket/internal/network"
 )
 
 // acceptRetryDelay spaces out attempts while, say, file descriptors have run out.
@@ -19,6 +21,7 @@ const acceptRetryDelay = 50 * time.Millisecond
 // Options are the parts of a Server that its owner supplies.
 type Options struct {
 	Service Service
+	Network network.Network
 	Meter   *Meter
 	Log     hclog.Logger
 	// TLS returns the configuration for a new connection to the TLS port.
@@ -52,6 +55,9 @@ type Server struct {
 // NewServer returns a server that does not listen yet.
 func NewServer(options Options) (*Server, error) {
 	s := &Server{options: options, log: options.Log, conns: map[*Conn]struct{}{}}
+	if !options.Network.HasSockets() {
+		return s, nil
+	}
 	for range options.Loops {
 		l, err := newLoop(s)
 		if errors.Is(err, errors.ErrUnsupported) {
@@ -81,7 +87,7 @@ func (s *Server) Listen(endpoints Endpoints) error {
 }
 
 func (s *Server) open(endpoints Endpoints) error {
-	listeners, err := listenAll(endpoints)
+	listeners, err := listenAll(s.options.Network, endpoints)
 	if err != nil {
 		return err
 	}
@@ -136,20 +142,20 @@ func (s *Server) acceptFrom(l listener) {
 				Enable: idle > 0, Idle: idle, Interval: max(idle/3, time.Second), Count: 3,
 			})
 		}
-		if err := s.serve(accepted.(rawConn), l.secure); err != nil {
+		if err := s.serve(accepted, l.secure); err != nil {
 			s.log.Warn("cannot serve a connection", "error", err)
 		}
 	}
 }
 
-func (s *Server) serve(accepted rawConn, secure bool) error {
+func (s *Server) serve(accepted net.Conn, secure bool) error {
 	switch {
 	case secure:
 		return s.serveStream(accepted, s.options.TLS())
 	case len(s.loops) == 0:
 		return s.serveStream(accepted, nil)
 	}
-	return s.loops[s.adopted.Add(1)%uint64(len(s.loops))].adopt(accepted)
+	return s.loops[s.adopted.Add(1)%uint64(len(s.loops))].adopt(accepted.(rawConn))
 }
 
 // newConn returns a connection that the server waits for until forget.

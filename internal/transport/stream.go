@@ -27,8 +27,8 @@ const (
 type streamSocket struct {
 	owner  *Conn
 	plain  net.Conn
-	raw    syscall.RawConn
-	stream net.Conn // plain, or TLS over it
+	raw    syscall.RawConn // nil on a network without sockets
+	stream net.Conn        // plain, or TLS over it
 	closed chan struct{}
 	// interruption is spent by the reader if it needs none.
 	interruption sync.Once
@@ -39,12 +39,15 @@ type rawConn interface {
 	SyscallConn() (syscall.RawConn, error)
 }
 
-func (s *Server) serveStream(plain rawConn, secure *tls.Config) error {
-	raw, err := plain.SyscallConn()
-	if err != nil {
-		return errors.Join(err, plain.Close())
+func (s *Server) serveStream(plain net.Conn, secure *tls.Config) error {
+	socket := &streamSocket{plain: plain, stream: plain, closed: make(chan struct{})}
+	if withSocket, ok := plain.(rawConn); ok {
+		raw, err := withSocket.SyscallConn()
+		if err != nil {
+			return errors.Join(err, plain.Close())
+		}
+		socket.raw = raw
 	}
-	socket := &streamSocket{plain: plain, raw: raw, stream: plain, closed: make(chan struct{})}
 	if secure != nil {
 		socket.stream = tls.Server(plain, secure)
 	}
@@ -106,8 +109,8 @@ func (s *streamSocket) redeliver() {
 }
 
 func (s *streamSocket) tryWrite(p []byte) (n int, err error) {
-	if s.stream != s.plain {
-		return 0, nil // a TLS record cannot be written in part
+	if s.stream != s.plain || s.raw == nil {
+		return 0, nil // only a bare socket takes part of a write
 	}
 	if closed := s.raw.Control(func(fd uintptr) { n, err = writeNow(int(fd), p) }); closed != nil {
 		return 0, closed
@@ -132,6 +135,10 @@ func (s *streamSocket) shut() {
 }
 
 func (s *streamSocket) control(use func(fd int)) {
+	if s.raw == nil {
+		use(noDescriptor)
+		return
+	}
 	_ = s.raw.Control(func(fd uintptr) { use(int(fd)) })
 }
 

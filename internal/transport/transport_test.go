@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"go.uber.org/goleak"
 
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/transport"
 )
@@ -56,6 +57,7 @@ func eachWay(t *testing.T, test func(t *testing.T, connect func(func(*transport.
 func connect(t *testing.T, loops int, consume func(*transport.Conn, []byte) int) *peer {
 	p := &peer{t: t, consume: consume, accepted: make(chan struct{}), closed: make(chan struct{})}
 	server, err := transport.NewServer(transport.Options{
+		Network: network.System{},
 		Service: p, Meter: &p.meter, Log: hclog.NewNullLogger(), KeepAlive: func() time.Duration { return 0 },
 		Loops: loops,
 	})

@@ -11,6 +11,7 @@ import (
 	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/commands/aclcmd"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/server/servertest"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
@@ -93,7 +94,7 @@ func startHub(t *testing.T, path string) (*session.Hub, string) {
 	loaded, err := settings.Load([]string{path})
 	must(t, err)
 	var log strings.Builder
-	hub := session.NewHub(settings.NewStore(loaded), command.Server(), hclog.New(&hclog.LoggerOptions{Output: &log}), clock.System{})
+	hub := session.NewHub(settings.NewStore(loaded), command.Server(), hclog.New(&hclog.LoggerOptions{Output: &log}), clock.System{}, network.System{})
 	must(t, aclcmd.Install(hub, vfs.OS{}))
 	return hub, log.String()
 }

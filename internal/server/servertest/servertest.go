@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/picket-ha/picket/internal/clock"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/server"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/testenv"
@@ -80,6 +81,7 @@ func TryStart(t testing.TB, options Options, args ...string) (*Server, error) {
 	}
 	inner, err := server.New(server.Options{
 		Settings: settings.NewStore(loaded), Log: newLog(t, options.Port), Clock: options.Clock, Files: options.Files,
+		Network: network.System{},
 	})
 	if err != nil {
 		return nil, err
