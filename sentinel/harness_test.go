@@ -15,9 +15,11 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/picket-ha/picket/events"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/vfs"
 )
 
 func TestMain(m *testing.M) {
@@ -45,7 +47,7 @@ type node struct {
 }
 
 func newNode(t *testing.T, lines ...string) *node {
-	n := &node{t: t, around: systemSurroundings(), dir: t.TempDir(), port: testenv.Port(t)}
+	n := &node{t: t, around: surroundings{fs: vfs.OS{}, network: network.System{}}, dir: t.TempDir(), port: testenv.Port(t)}
 	n.file = filepath.Join(n.dir, "sentinel.conf")
 	n.writeConfig(0o600, lines...)
 	t.Cleanup(func() {

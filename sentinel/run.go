@@ -23,14 +23,10 @@ func Main(argv []string) int { return cmdline.Sentinel(Run, argv) }
 // SHUTDOWN command. It is for Picket's own binaries, which alone can make its
 // argument; other programs call Main.
 func Run(p *daemon.Process) error {
-	// go-redis would print a line for each connection that fails.
-	logging.Disable()
-	// The work is thousands of tiny steps under one lock. With more threads, much
-	// of the CPU time goes on waking them.
-	if os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(1)
+	if p.OwnsRuntime() {
+		tuneRuntime()
 	}
-	s, err := start(p.Settings, p.Log, systemSurroundings())
+	s, err := start(p.Settings, p.Log, surroundings{fs: p.Files, network: p.Network, stall: p.Stall})
 	if err != nil {
 		return err
 	}
@@ -41,7 +37,18 @@ func Run(p *daemon.Process) error {
 		p.Log.Info("shutting down", "signal", received)
 	case <-s.shutdown:
 		p.Log.Info("shutting down at a client's request")
+	case <-p.Life.Done():
 	}
 	p.Stopping()
 	return nil
+}
+
+func tuneRuntime() {
+	// go-redis would print a line for each connection that fails.
+	logging.Disable()
+	// The work is thousands of tiny steps under one lock. With more threads, much
+	// of the CPU time goes on waking them.
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(1)
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"net/netip"
 	"os"
 	"slices"
@@ -36,10 +35,7 @@ const (
 type surroundings struct {
 	fs      vfs.FS
 	network network.Network
-}
-
-func systemSurroundings() surroundings {
-	return surroundings{fs: vfs.OS{}, network: network.System{}}
+	stall   func() // see daemon.Machine
 }
 
 // sentinel connects a machine to the world. The hub's lock guards the machine,
@@ -145,7 +141,8 @@ func (s *sentinel) assemble(loaded config, secure *tlsconfig.Provider) {
 	s.events = events.NewDispatcher(h.Log, func(channel, payload string) {
 		h.Publish([]byte(channel), []byte(payload))
 	}, s.scripts)
-	s.machine = core.New(time.Now(), loaded.State, timing, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())))
+	s.machine = core.New(time.Now(), loaded.State, timing, session.NewRandom())
+	h.BeforeLock(s.stall)
 	h.BeforeUnlock(s.carryOut)
 }
 

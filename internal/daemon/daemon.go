@@ -3,6 +3,7 @@
 package daemon
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"os"
@@ -15,8 +16,10 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/picket-ha/picket/internal/logging"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/version"
+	"github.com/picket-ha/picket/internal/vfs"
 )
 
 // A Role is a server or a sentinel. It returns when it has shut down.
@@ -29,7 +32,9 @@ type Process struct {
 	// Signals delivers SIGTERM and SIGINT. The role decides whether to stop,
 	// since a server that cannot save must carry on.
 	Signals <-chan os.Signal
+	Machine
 
+	simulated  bool
 	supervisor settings.Supervisor
 	starter    *starter
 	started    sync.Once
@@ -41,6 +46,7 @@ type Process struct {
 // input, and returns once that copy has started or failed.
 func Run(s *settings.Settings, input []byte, console io.Writer, role Role) error {
 	p := &Process{Settings: settings.NewStore(s), supervisor: detectSupervisor(s.Supervised), starter: findStarter()}
+	p.Machine = Machine{Files: vfs.OS{}, Network: network.System{}, Life: context.Background()}
 	if s.Daemonize && p.supervisor == settings.SupervisedNo && p.starter == nil {
 		return startInBackground(s, input)
 	}

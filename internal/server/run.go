@@ -8,32 +8,33 @@ import (
 	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/daemon"
 	"github.com/picket-ha/picket/internal/heap"
-	"github.com/picket-ha/picket/internal/network"
-	"github.com/picket-ha/picket/internal/vfs"
 )
 
 // Run is the server's role in a process.
 func Run(process *daemon.Process) error {
 	// An event loop keeps its processor while it waits in the kernel. With none to
 	// spare, replication and timers would wait for the runtime to take it away.
-	if loops := process.Settings.Current().IOThreads; runtime.GOMAXPROCS(0) <= loops {
+	if loops := process.Settings.Current().IOThreads; process.OwnsRuntime() && runtime.GOMAXPROCS(0) <= loops {
 		runtime.GOMAXPROCS(loops + 1)
 	}
-	s, err := New(Options{Settings: process.Settings, Log: process.Log, Clock: clock.System{}, Files: vfs.OS{}, Network: network.System{}})
+	s, err := New(Options{Settings: process.Settings, Log: process.Log, Clock: clock.System{}, Files: process.Files, Network: process.Network})
 	if err != nil {
 		return err
 	}
 	s.Hub.Supervisor = process.Supervisor()
+	s.Hub.BeforeLock(process.Stall)
 	if err := s.Listen(); err != nil {
 		return err
 	}
 	process.Started()
-	heap.ShedProgram()
 
-	ctx, stop := context.WithCancel(context.Background())
+	ctx, stop := context.WithCancel(process.Life)
 	defer stop()
 	go s.obeySignals(ctx, process)
-	go heap.Govern(ctx, s.measureData)
+	if process.OwnsRuntime() {
+		heap.ShedProgram()
+		go heap.Govern(ctx, s.measureData)
+	}
 	defer process.Stopping()
 	return s.Serve(ctx, process.Ready)
 }

@@ -3,7 +3,6 @@ package server
 
 import (
 	"context"
-	"math/rand/v2"
 	"slices"
 	"sync"
 
@@ -60,7 +59,7 @@ func New(options Options) (*Server, error) {
 	hub := session.NewHub(options.Settings, command.Server(), options.Log, options.Clock, options.Network)
 	s := &Server{
 		Hub:    hub,
-		Engine: engine.New(hub, rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))),
+		Engine: engine.New(hub, session.NewRandom()),
 		files:  options.Files,
 	}
 	s.shutdown.done = make(chan struct{})

@@ -82,6 +82,7 @@ type hooks struct {
 	timeout      []func(*Client)
 	tick         []func()
 	resetStats   []func()
+	beforeLock   func()
 	beforeUnlock []func()
 	afterUnlock  []func()
 }
@@ -172,6 +173,10 @@ func (h *Hub) OnTimeout(observe func(*Client)) { h.hooks.timeout = append(h.hook
 
 // OnTick has work called hz times a second, under the lock.
 func (h *Hub) OnTick(work func()) { h.hooks.tick = append(h.hooks.tick, work) }
+
+// BeforeLock has wait called at the start of Lock, unless it is nil. By that a
+// simulation stops all of a process's timed work. Connections do not call it.
+func (h *Hub) BeforeLock(wait func()) { h.hooks.beforeLock = wait }
 
 // BeforeUnlock has finish called, still under the lock, at the end of each batch.
 func (h *Hub) BeforeUnlock(finish func()) {

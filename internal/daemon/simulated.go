@@ -1,0 +1,35 @@
+package daemon
+
+import (
+	"context"
+	"os"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/picket-ha/picket/internal/network"
+	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/vfs"
+)
+
+// Machine is what a role needs of the computer that it runs on.
+type Machine struct {
+	Files   vfs.FS
+	Network network.Network
+	// Life ends when the role must return at once. On a real machine it never
+	// does, since the kernel ends a process that is killed.
+	Life context.Context
+	// Stall, unless nil, blocks for as long as the process is stopped.
+	Stall func()
+}
+
+// Simulated returns a process that shares the program with others. It has no
+// working folder, pidfile, limits or service manager.
+func Simulated(s *settings.Settings, log hclog.Logger, signals <-chan os.Signal, machine Machine) *Process {
+	return &Process{
+		Settings: settings.NewStore(s), Log: log, Signals: signals, Machine: machine,
+		supervisor: settings.SupervisedNo, simulated: true,
+	}
+}
+
+// OwnsRuntime reports whether the role may tune the Go runtime and libraries.
+func (p *Process) OwnsRuntime() bool { return !p.simulated }
