@@ -3,7 +3,6 @@ package quorummode
 import (
 	"crypto/rand"
 	"encoding/hex"
-	mathrand "math/rand/v2"
 	"time"
 
 	"github.com/picket-ha/picket/internal/consensus"
@@ -52,7 +51,9 @@ func (h host) NewGroupID() string {
 	return hex.EncodeToString(id[:])
 }
 
-func (h host) Jitter(limit time.Duration) time.Duration { return mathrand.N(limit) }
+func (h host) Jitter(limit time.Duration) time.Duration {
+	return time.Duration(h.engine.Random.Int64N(int64(limit)))
+}
 
 // addressOf takes a member's name, which was checked when it came in.
 func addressOf(member string) replication.Address {
