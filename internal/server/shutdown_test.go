@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/picket-ha/picket/internal/clock"
+	"github.com/picket-ha/picket/internal/network"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/testenv/wire"
@@ -25,7 +26,7 @@ func serveWithSteps(t *testing.T) (addr string, waiting <-chan struct{}) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s, err := New(Options{Settings: settings.NewStore(loaded), Log: hclog.NewNullLogger(), Clock: clock.System{}, Files: vfs.OS{}})
+	s, err := New(Options{Settings: settings.NewStore(loaded), Log: hclog.NewNullLogger(), Clock: clock.System{}, Files: vfs.OS{}, Network: network.System{}})
 	if err != nil {
 		t.Fatal(err)
 	}
