@@ -85,6 +85,10 @@ func (c *Call) checkState(spec *command.Spec, flags command.Flags) error {
 		return session.ErrPostponed
 	}
 	if !c.Hub.Yielded() {
+		// Quorum mode itself decides what another member may do.
+		if c.IsMember() {
+			return nil
+		}
 		if c.Engine.full = !c.Engine.makeRoom(); c.Engine.full && grows {
 			return ErrOutOfMemory
 		}
@@ -92,7 +96,7 @@ func (c *Call) checkState(spec *command.Spec, flags command.Flags) error {
 	if err := c.Admit(spec, flags); err != nil {
 		return err
 	}
-	if c.Paused(flags) {
+	if c.Paused(flags) && (!c.Engine.Faithful || !session.Introduces(spec)) {
 		return session.ErrPostponed
 	}
 	return nil

@@ -54,6 +54,9 @@ type Client struct {
 	kill func()
 	// obeyed is set while a script runs for a client that is obeyed.
 	obeyed bool
+	member bool
+	// probation is nil unless the connection came past maxclients.
+	probation *probation
 
 	input
 	output
@@ -177,6 +180,7 @@ func (c *Client) Close() {
 	}
 	c.closing, c.gone = true, true
 	delete(c.Hub.clients, c.ID)
+	c.endProbation()
 	c.endBlock()
 	c.dropModes()
 	for _, forget := range c.Hub.hooks.disconnect {

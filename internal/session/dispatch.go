@@ -60,6 +60,10 @@ func (p plain) Dispatch(spec *command.Spec, args [][]byte) error {
 
 // process runs one top-level command, unless it has to be postponed.
 func (c *Client) process(args [][]byte) (consumed bool) {
+	if c.probation != nil {
+		c.processOnProbation(args)
+		return true
+	}
 	c.beginUnit()
 	spec, err := c.Resolve(args)
 	if err == nil {
@@ -164,6 +168,9 @@ func (c *Client) SubcommandSyntaxError() resp.Error {
 }
 
 func (c *Client) admit(spec *command.Spec, args [][]byte) error {
+	if c.member && !carriedByMemberLinks(spec) {
+		return errMemberLink
+	}
 	if spec.Has(command.Protected) {
 		if err := c.checkGuard(spec); err != nil {
 			return err

@@ -64,7 +64,9 @@ type Hub struct {
 	clients map[int64]*Client
 	lastID  int64
 	unit    unit
-	dirty   []*Client // those with output or a wake-up to hand to their connection
+	// onProbation are those past maxclients, oldest first. They are not in clients.
+	onProbation []*Client
+	dirty       []*Client // those with output or a wake-up to hand to their connection
 
 	broker    broker
 	pauses    pauses

@@ -155,7 +155,7 @@ func (c *Client) refuseInput(malformed error, anonymous bool) (retry bool) {
 
 func (c *Client) checkInputLimit() {
 	limit := c.Hub.Settings.Current().ClientQueryBufferLimit
-	if c.unread > 0 && c.NeedsAuth() {
+	if c.unread > 0 && (c.NeedsAuth() || c.probation != nil) {
 		limit = maxAnonymousInput
 	}
 	c.EnforceInputLimit(int64(c.unread), limit)

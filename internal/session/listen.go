@@ -11,8 +11,7 @@ import (
 )
 
 const (
-	errMaxClients resp.Error = "ERR max number of clients reached"
-	errProtected  resp.Error = "DENIED Redis is running in protected mode because the default user has no password, " +
+	errProtected resp.Error = "DENIED Redis is running in protected mode because the default user has no password, " +
 		"so only loopback and Unix socket clients are served. To serve others, set a password (requirepass, or " +
 		"ACL SETUSER default), or set protected-mode to no if the network is trusted."
 
@@ -94,11 +93,18 @@ func (s service) Accept(conn *transport.Conn) transport.Handler {
 	}
 	c.becomeDefaultUser()
 
-	switch current := h.Settings.Current(); {
-	case len(h.clients) >= current.Maxclients:
-		c.turnAway(errMaxClients)
-	case current.ProtectedMode && c.User.NoPass() && !c.Local():
-		c.turnAway(errProtected)
+	current := h.Settings.Current()
+	full, barred := len(h.clients) >= current.Maxclients, current.ProtectedMode && c.User.NoPass() && !c.Local()
+	switch {
+	case full && !barred && len(current.QuorumMembers) > 0:
+		c.refuseEntry(resp.ErrMaxClients)
+		c.beginProbation()
+	case full:
+		c.refuseEntry(resp.ErrMaxClients)
+		c.CloseAfterReply()
+	case barred:
+		c.refuseEntry(errProtected)
+		c.CloseAfterReply()
 	default:
 		h.Stats.Connections++
 		h.clients[c.ID] = c
@@ -106,10 +112,10 @@ func (s service) Accept(conn *transport.Conn) transport.Handler {
 	return connection{c}
 }
 
-func (c *Client) turnAway(reason resp.Error) {
+func (c *Client) refuseEntry(reason resp.Error) {
 	c.Hub.Stats.RejectedConnections++
 	c.Reply.Error(reason)
-	c.CloseAfterReply()
+	c.markDirty()
 }
 
 func (s service) Settle() {
@@ -154,7 +160,7 @@ func (h *Hub) sweepClients() {
 			c.writtenAtSweep, c.lastWritten = written, h.Now()
 		}
 		idle := min(h.Now().Sub(c.LastActive), h.Now().Sub(c.lastWritten))
-		if timeout > 0 && idle > timeout && c.subscribed == 0 && !c.Monitor && !c.Blocked() {
+		if timeout > 0 && idle > timeout && !c.member && c.subscribed == 0 && !c.Monitor && !c.Blocked() {
 			h.Log.Debug("closing an idle client", "client", c.Addr)
 			c.abort()
 			continue

@@ -220,6 +220,8 @@ func (c *Client) outputLimit() settings.OutputLimit {
 	switch {
 	case c.NeedsAuth():
 		return settings.OutputLimit{Hard: maxAnonymousOutput}
+	case c.member:
+		return settings.OutputLimit{Hard: maxMemberOutput}
 	case c.subscribed > 0 || c.Monitor:
 		// Redis leaves monitors unbounded by default, though they fall behind as subscribers do.
 		return limits.Pubsub
