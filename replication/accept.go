@@ -62,7 +62,7 @@ func (n *Node) Greet(h *Handshake, option, value string) error {
 		h.snapshotOnly = value == "1"
 	case "rdb-filter-only":
 		return h.setFilter(value)
-	case ticketOption:
+	case TicketOption:
 		if n.group == nil {
 			return resp.Errorf("this server has no quorum-members")
 		}

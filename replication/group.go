@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// ticketOption is the option of REPLCONF in which a member names its terms.
-	ticketOption = "picket-ticket"
+	// TicketOption is the option of REPLCONF in which a member names its terms.
+	TicketOption = "picket-ticket"
 	// groupGreeting, and an offset, is how a server in a group answers a Picket replica's REPLCONF.
 	groupGreeting = "OK quorum "
 	// plainGreeting is the same from any other Picket server.
@@ -157,7 +157,7 @@ func (n *Node) admitMember(ticket string) (name string, err error) {
 // mayInherit reports whether a replica could take over.
 func (r *Replica) mayInherit() bool { return r.node.group == nil || r.node.group.Lists(r.member) }
 
-// ticket returns the value for ticketOption, or nothing.
+// ticket returns the value for TicketOption, or nothing.
 func (l *link) ticket() (string, error) {
 	if l.node.group == nil {
 		return "", nil

@@ -82,12 +82,15 @@ func (c *masterConn) handshake(config Config) (syncOffer, error) {
 	}); err != nil {
 		return syncOffer{}, err
 	}
-	reply, err := c.ask("PING")
-	if err != nil {
-		return syncOffer{}, err
-	}
-	if !answersPing(reply) {
-		return syncOffer{}, fmt.Errorf("the master answered PING with %.200q", reply)
+	// A member speaks first as one, since its source's guards would take a PING for a client's.
+	if ticket == "" {
+		reply, err := c.ask("PING")
+		if err != nil {
+			return syncOffer{}, err
+		}
+		if !answersPing(reply) {
+			return syncOffer{}, fmt.Errorf("the master answered PING with %.200q", reply)
+		}
 	}
 	verdict, err := c.introduce(config, claim, ticket)
 	if err != nil {
@@ -131,7 +134,7 @@ func (c *masterConn) introduce(config Config, claim, ticket string) (verdict str
 	}
 	commands = append(commands, []string{"REPLCONF", "capa", "eof", "capa", "psync2", "capa", "picket"})
 	if ticket != "" {
-		commands = append(commands, []string{"REPLCONF", ticketOption, ticket})
+		commands = append(commands, []string{"REPLCONF", TicketOption, ticket})
 	} else if claim != "" {
 		commands = append(commands, []string{"REPLCONF", claimOption, claim})
 	}
@@ -140,7 +143,7 @@ func (c *masterConn) introduce(config Config, claim, ticket string) (verdict str
 	}
 	// Older masters refuse options that they do not know, which is harmless.
 	for _, command := range commands {
-		if verdict, err = wire.ReadLine(c.reader); err != nil {
+		if verdict, err = resp.PastMaxClients(func() (string, error) { return wire.ReadLine(c.reader) }); err != nil {
 			return "", err
 		}
 		if command[0] == "AUTH" && strings.HasPrefix(verdict, "-") {

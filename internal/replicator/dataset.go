@@ -85,12 +85,16 @@ func (a applier) Held() <-chan struct{} {
 }
 
 func (r *Replicator) mayApply() bool {
-	return r.hub.Paused() == session.NotPaused && !r.Engine.Loading && r.diskTrouble() == nil
+	return !r.pausesStream() && !r.Engine.Loading && r.diskTrouble() == nil
 }
 
 func (r *Replicator) diskTrouble() error {
 	if r.settings().ReplicaIgnoreDiskWriteErrors {
 		return nil
+	}
+	if r.group != nil {
+		// A member's acknowledgements promise nothing of its snapshots.
+		return r.Persistence.JournalFailure()
 	}
 	return r.Persistence.WriteRefusal()
 }

@@ -1,8 +1,11 @@
 package replicator
 
 import (
+	"slices"
+
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/replication"
 )
@@ -138,4 +141,20 @@ func (r *Replicator) priority() int {
 		return 0
 	}
 	return r.settings().ReplicaPriority
+}
+
+// pausesStream leaves CLIENT PAUSE out on a member, where it could stop the whole group.
+func (r *Replicator) pausesStream() bool {
+	return r.hub.Paused() != session.NotPaused && (r.group == nil || !r.hub.PausedOnlyByCommand())
+}
+
+// IsHelloChannel reports whether a channel is the one on which sentinels meet.
+func IsHelloChannel(channel []byte) bool { return string(channel) == helloChannel }
+
+// HearsOnlyHellos reports whether a client subscribes as a sentinel does.
+func HearsOnlyHellos(c *session.Client) bool {
+	if c.SubscriptionCount(session.Pattern)+c.SubscriptionCount(session.ShardChannel) > 0 {
+		return false
+	}
+	return slices.Equal(slices.Collect(c.Subscriptions(session.Channel)), []string{helloChannel})
 }
