@@ -85,7 +85,7 @@ func (m *Member) Admit(ticket Ticket) error {
 	switch {
 	case m.frozen():
 		return ErrBusy
-	case m.foreign(ticket.Group):
+	case m.Foreign(ticket.Group):
 		return errors.New("this server belongs to another group")
 	case ticket.Term != m.state.Promised:
 		return fmt.Errorf("this member has promised term %d, not %d", m.state.Promised, ticket.Term)

@@ -77,7 +77,7 @@ func New(host Host, config Config, origin Origin, log hclog.Logger) *Member {
 	}
 	// Data from before the group was formed anew has no standing in it, and a
 	// backup on another host must not call on the group that it came from.
-	if backup := m.blank && !slices.Contains(origin.Mark.Members, config.Self); !backup && !m.foreign(origin.Mark.Group) {
+	if backup := m.blank && !slices.Contains(origin.Mark.Members, config.Self); !backup && !m.Foreign(origin.Mark.Group) {
 		m.Marked(origin.Mark)
 	}
 	m.intactAt = m.state.Floor
@@ -170,7 +170,8 @@ func (m *Member) becomeIntact() {
 	}
 }
 
-func (m *Member) foreign(group string) bool {
+// Foreign reports whether a group is known to be another than this member's.
+func (m *Member) Foreign(group string) bool {
 	return group != "" && m.state.Group != "" && group != m.state.Group
 }
 

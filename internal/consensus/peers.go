@@ -51,7 +51,7 @@ func (m *Member) contacts() []string {
 func (m *Member) replies() reports {
 	all := reports{m.config.Self: m.report()}
 	for address, p := range m.peers {
-		if p.answered && !m.foreign(p.report.Group) {
+		if p.answered && !m.Foreign(p.report.Group) {
 			all[address] = p.report
 		}
 	}
@@ -91,7 +91,7 @@ func (m *Member) Handle(request Request, respond func(Reply)) error {
 	defer m.save()
 	from := request.Report
 	switch {
-	case m.foreign(from.Group) || from.From == m.config.Self:
+	case m.Foreign(from.Group) || from.From == m.config.Self:
 	case request.Purpose == Promise && !m.blank && from.Promised > m.state.Promised:
 		m.promise(from.Promised)
 		m.log.Info("promised a term", "term", from.Promised, "candidate", from.From)
@@ -117,7 +117,7 @@ func (m *Member) Replied(address string, request Request, reply Reply) {
 		// Under two addresses, one server would count twice.
 		m.Unanswered(address, request, fmt.Errorf("the server there calls itself %.100q", from.From))
 		return
-	case m.foreign(from.Group):
+	case m.Foreign(from.Group):
 		m.Unanswered(address, request, errForeign)
 		return
 	}

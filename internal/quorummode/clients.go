@@ -2,7 +2,6 @@ package quorummode
 
 import (
 	"slices"
-	"strings"
 	"sync/atomic"
 
 	"github.com/picket-ha/picket/internal/command"
@@ -19,6 +18,7 @@ const maxHeld = 64 << 20
 const (
 	errNoMajority resp.Error = "NOREPLICAS This master cannot reach a majority of its quorum-members."
 	errOutdated   resp.Error = "MASTERDOWN This member has yet to catch up with a master of its quorum group."
+	errDeposed    resp.Error = "MASTERDOWN This member has stepped down since the connection was made."
 	errReadOnly   resp.Error = "READONLY You can't write against a read only replica."
 )
 
@@ -78,6 +78,9 @@ func (q *Mode) guard(c *engine.Call, spec *command.Spec, flags command.Flags) er
 		return q.guardMaster(c, spec)
 	case flags&command.Write != 0:
 		return errReadOnly
+	case q.overseers[c.Client].spared && usesData(spec, flags):
+		c.CloseAfterReply()
+		return errDeposed
 	case m.Outdated() && usesData(spec, flags):
 		return errOutdated
 	}
@@ -123,34 +126,4 @@ func (q *Mode) openGate() {
 	if g := q.gate.Load(); g.due.Load() > g.Passed() {
 		g.Open(g.due.Load())
 	}
-}
-
-// closeClients lets out what a majority has, and no more. A client that stayed
-// would read from a replica while it believes that it talks to the master.
-func (q *Mode) closeClients() {
-	old := q.gate.Swap(new(gate))
-	old.Open(old.due.Load())
-	old.Break()
-	q.held = held{released: q.held.released}
-	for _, c := range q.hub.Clients() {
-		if c.Kind == session.Normal && !q.overseesRole(c) {
-			c.CloseAfterReply()
-		}
-	}
-	// Those clients are about to ask the sentinels where to go.
-	q.replicator.AlertSentinels()
-}
-
-// overseesRole reports whether a client is here to watch or order a change of role.
-func (q *Mode) overseesRole(c *session.Client) bool {
-	switch {
-	case strings.HasPrefix(c.Name, "sentinel-"):
-		return true
-	case c.Spec == nil:
-		return false
-	case c.Spec.Name == "config|set":
-		// Applications send it too. It changes a role only by making the server a member.
-		return q.member == nil
-	}
-	return slices.Contains([]string{"failover", "shutdown", "quorum|reform"}, c.Spec.Name)
 }

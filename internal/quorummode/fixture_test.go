@@ -45,7 +45,7 @@ type member struct {
 	disk   *memfs.FS
 	// server is nil while the member is down.
 	server *servertest.Server
-	// watcher is named as a sentinel's link is, and so outlives changes of role.
+	// watcher says hello as a sentinel does, and so outlives changes of role.
 	watcher *wire.Client
 	listed  string
 }
@@ -125,7 +125,7 @@ func (m *member) start(options string) {
 		m.group.t.Fatal(err)
 	}
 	m.watcher = m.dial()
-	m.watcher.Must("CLIENT", "SETNAME", "sentinel-test")
+	m.watcher.Must("PUBLISH", "__sentinel__:hello", "")
 }
 
 func (m *member) dial() *wire.Client {

@@ -74,21 +74,25 @@ func (g group) Suggest(master replication.Address) (followed bool, err error) {
 }
 
 func (g group) Peer(c *engine.Call, text []byte) error {
-	var request consensus.Request
+	var request peerRequest
 	if err := errors.Join(decode(text, &request), checkReport(request.Report)); err != nil {
 		return resp.Errorf("malformed request from a member: %.200s", err)
 	}
-	switch {
-	case !c.CanBlock():
+	if !c.CanBlock() {
 		return resp.Error("ERR a member's request needs a connection of its own")
+	}
+	if request.SkipsRefusal || !c.OnProbation() {
+		g.recognize(c.Client, inlet{member: request.Report.From}, request.Report.Group)
+	}
+	switch {
+	case c.OnProbation() && !c.IsMember():
+		return resp.ErrMaxClients
 	case g.member == nil || g.hub.Yielded():
 		return resp.Error("ERR it is loading data or running a script")
 	}
-	// Like a replica's link, the connection outlives pauses and the closing of clients.
-	c.Kind = session.Replica
 
 	answered, waiting := false, false
-	err := g.member.Handle(request, func(reply consensus.Reply) {
+	err := g.member.Handle(request.Request, func(reply consensus.Reply) {
 		if answered = true; waiting {
 			c.Resume(func() { c.Reply.Status(encode(reply)) })
 			c.Unblock()
@@ -117,9 +121,17 @@ func (g group) EndBatch() {
 	g.keepJournal()
 }
 
+// peerRequest is a request as it travels.
+type peerRequest struct {
+	consensus.Request
+	// SkipsRefusal says that the sender reads past the error of a server that is
+	// at maxclients. One that does not would take each reply for the next one's.
+	SkipsRefusal bool `json:"skips_refusal,omitempty"`
+}
+
 // message is what members send each other.
 type message interface {
-	consensus.Request | consensus.Reply | consensus.Ticket
+	peerRequest | consensus.Reply | consensus.Ticket
 }
 
 // maxMessage is several times the largest that a member makes.

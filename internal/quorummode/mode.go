@@ -46,10 +46,12 @@ type Mode struct {
 	stopped    bool
 
 	// gate is replaced whenever clients are closed. It is also read without the lock.
-	gate    atomic.Pointer[gate]
-	held    held
-	journal journal
-	peers   map[string]*peer
+	gate      atomic.Pointer[gate]
+	held      held
+	journal   journal
+	peers     map[string]*peer
+	inlets    map[inlet]*session.Client
+	overseers map[*session.Client]overseer
 	// synced wakes the ticker when the AOF has been synced.
 	synced chan struct{}
 
@@ -60,7 +62,10 @@ type Mode struct {
 
 // New adds quorum mode to a server that does not listen yet.
 func New(r *replicator.Replicator) (*Mode, error) {
-	q := &Mode{replicator: r, engine: r.Engine, hub: r.Engine.Hub, peers: map[string]*peer{}, synced: make(chan struct{}, 1)}
+	q := &Mode{
+		replicator: r, engine: r.Engine, hub: r.Engine.Hub, synced: make(chan struct{}, 1),
+		peers: map[string]*peer{}, inlets: map[inlet]*session.Client{}, overseers: map[*session.Client]overseer{},
+	}
 	q.lifetime, q.end = context.WithCancel(context.Background())
 	q.gate.Store(new(gate))
 	if err := q.recall(); err != nil {
@@ -87,6 +92,8 @@ func (q *Mode) join() {
 	// A follower's acknowledgements vouch for keys that the master still has.
 	q.engine.Faithful = true
 	q.membership = q.replicator.Join(group{q})
+	q.watchLinks()
+	q.watchOverseers()
 	q.reportInfo()
 }
 

@@ -93,7 +93,7 @@ func (p *peer) drain() {
 func (p *peer) ask(request consensus.Request) (reply consensus.Reply, err error) {
 	ctx, cancel := context.WithTimeout(p.mode.lifetime, p.mode.settings().QuorumTimeout)
 	defer cancel()
-	command, reused := []string{"REPLCONF", replicator.PeerOption, encode(request)}, p.conn != nil
+	command, reused := []string{"REPLCONF", replicator.PeerOption, encode(peerRequest{request, true})}, p.conn != nil
 	line, err := p.call(ctx, command)
 	if err != nil && reused && ctx.Err() == nil {
 		line, err = p.call(ctx, command) // It may have restarted since the last request.
@@ -118,46 +118,57 @@ func (p *peer) ask(request consensus.Request) (reply consensus.Reply, err error)
 }
 
 func (p *peer) call(ctx context.Context, command []string) (line string, err error) {
+	var login []string
 	if p.conn == nil {
-		err = p.connect(ctx)
+		if p.conn, err = p.mode.replicator.Dial(ctx, addressOf(p.address)); err != nil {
+			return "", err
+		}
+		p.reader, login = bufio.NewReaderSize(p.conn, maxMessage), p.login()
 	}
-	if err == nil {
-		line, err = p.exchange(ctx, command)
-	}
-	if err != nil {
+	if line, err = p.exchange(ctx, login, command); err != nil {
 		p.hangUp()
 	}
 	return line, err
 }
 
-func (p *peer) connect(ctx context.Context) (err error) {
-	if p.conn, err = p.mode.replicator.Dial(ctx, addressOf(p.address)); err != nil {
-		return err
-	}
-	p.reader = bufio.NewReaderSize(p.conn, maxMessage)
-	s := p.mode.settings()
-	if s.Masterauth == "" {
+func (p *peer) login() []string {
+	switch s := p.mode.settings(); {
+	case s.Masterauth == "":
 		return nil
+	case s.Masteruser == "":
+		return []string{"AUTH", s.Masterauth}
+	default:
+		return []string{"AUTH", s.Masteruser, s.Masterauth}
 	}
-	auth := []string{"AUTH", s.Masteruser, s.Masterauth}
-	if s.Masteruser == "" {
-		auth = slices.Delete(auth, 1, 2)
-	}
-	line, err := p.exchange(ctx, auth)
-	if code, _, _ := strings.Cut(line, " "); err == nil && !strings.HasPrefix(line, "+") {
-		return fmt.Errorf("it refuses masteruser and masterauth: %.20s", code) // The rest may quote the password.
-	}
-	return err
 }
 
-func (p *peer) exchange(ctx context.Context, command []string) (string, error) {
+// exchange sends the login, if any, in one write with the command: a server at
+// maxclients answers neither until it has both.
+func (p *peer) exchange(ctx context.Context, login, command []string) (string, error) {
 	conn := p.conn
 	defer context.AfterFunc(ctx, func() { _ = conn.SetDeadline(time.Now()) })() // A closed connection has nothing to interrupt.
-	if _, err := conn.Write(resp.AppendCommand(nil, command...)); err != nil {
+	var request []byte
+	if login != nil {
+		request = resp.AppendCommand(request, login...)
+	}
+	if _, err := conn.Write(resp.AppendCommand(request, command...)); err != nil {
 		return "", err
 	}
-	line, err := p.reader.ReadSlice('\n')
-	return strings.TrimRight(string(line), "\r\n"), err
+	line, err := p.readReply()
+	if login == nil || err != nil {
+		return line, err
+	}
+	if code, _, _ := strings.Cut(line, " "); !strings.HasPrefix(line, "+") {
+		return "", fmt.Errorf("it refuses masteruser and masterauth: %.20s", code) // The rest may quote the password.
+	}
+	return p.readReply()
+}
+
+func (p *peer) readReply() (string, error) {
+	return resp.PastMaxClients(func() (string, error) {
+		line, err := p.reader.ReadSlice('\n')
+		return strings.TrimRight(string(line), "\r\n"), err
+	})
 }
 
 func (p *peer) hangUp() {

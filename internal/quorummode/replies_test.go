@@ -156,3 +156,29 @@ func TestAFollowerEvictsNothingByItself(t *testing.T) {
 	b.watcher.Must("CONFIG", "SET", "maxmemory", "1")
 	b.dial().Expect("GET k", `"v"`)
 }
+
+func TestNoConnectionReadsFromAMasterThatHasSteppedDown(t *testing.T) {
+	g, a, b, _ := startGroup(t, inMemory)
+	named, subscribed, posing := a.dial(), a.dial(), a.dial()
+	named.Must("CLIENT", "SETNAME", "sentinel-app")
+	subscribed.Must("HELLO", "3")
+	subscribed.Must("SUBSCRIBE", "__sentinel__:hello")
+	posing.Must("PUBLISH", "__sentinel__:hello", "")
+	asMember := a.dial()
+	asMember.Must("REPLCONF", "picket-peer", helloFrom("127.0.0.1:1", ""))
+	b.promote()
+	g.settle()
+
+	named.ExpectClosed()
+	subscribed.ExpectNext(`>["message" "__sentinel__:hello" ""]`)
+	subscribed.ExpectNext(`>["message" "__sentinel__:hello" "picket-handover"]`)
+	for _, spared := range []*wire.Client{subscribed, posing} {
+		// This is how Redis Sentinel gives its orders.
+		spared.Must("MULTI")
+		spared.Must(strings.Fields("REPLICAOF " + b.address())...)
+		spared.Must("EXEC")
+		expectError(t, spared.Do("GET", "k"), "MASTERDOWN")
+		spared.ExpectClosed()
+	}
+	expectError(t, asMember.Do("GET", "k"), "no other commands")
+}
