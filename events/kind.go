@@ -71,6 +71,8 @@ const (
 const (
 	HandoverRequested Kind = "+handover-requested"
 	StateHandover     Kind = "+failover-state-handover"
+	StateCatchUp      Kind = "+failover-state-catch-up"
+	Fallback          Kind = "+failover-fallback"
 	AbortHandover     Kind = "-failover-abort-handover"
 	AbortInterrupted  Kind = "-failover-abort-interrupted"
 	Ineligible        Kind = "+ineligible"
@@ -108,7 +110,7 @@ func (k Kind) Level() Level {
 	case RoleAsExpected, RoleUnexpected:
 		return Verbose
 	case ReplicaFound, SentinelFound, SentinelAddressSwitch, SentinelAddressUpdate, SentinelInvalidAddr,
-		Reboot, StateSendPromotion, StateWaitPromotion, StateHandover, ReconfSent, ReconfSentBestEffort,
+		Reboot, StateSendPromotion, StateWaitPromotion, StateHandover, StateCatchUp, ReconfSent, ReconfSentBestEffort,
 		ReconfSentTimeout, ReconfInProgress, ReconfDone, ConvertToReplica, FixReplicaConfig,
 		Duplicate, AddressChange:
 		return Notice

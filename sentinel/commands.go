@@ -19,7 +19,10 @@ import (
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 
-const errNoSuchMaster resp.Error = "ERR No such master with that name"
+const (
+	errNoSuchMaster  resp.Error = "ERR No such master with that name"
+	errNoGoodReplica resp.Error = "NOGOODSLAVE No suitable replica to promote"
+)
 
 func (s *sentinel) bindCommands() error {
 	s.hub.Info.Add(info.Sentinel, s.sentinelInfo)
@@ -69,12 +72,16 @@ func operands(c *session.Client) []string {
 
 // replyError puts the core's error in Redis's words.
 func replyError(err error) error {
+	if refusal, explained := errors.AsType[core.Refusal](err); explained {
+		return errNoGoodReplica + resp.Error(". "+refusal.Reasons)
+	}
 	for cause, reply := range map[error]resp.Error{
 		core.ErrNoSuchGroup:    errNoSuchMaster,
 		core.ErrDuplicateGroup: "ERR Duplicate master name.",
 		core.ErrTooManyGroups:  resp.Errorf("A sentinel can monitor at most %d masters", core.MaxGroups),
 		core.ErrInProgress:     "INPROG Failover already in progress",
-		core.ErrNoGoodReplica:  "NOGOODSLAVE No suitable replica to promote",
+		core.ErrNoGoodReplica:  errNoGoodReplica,
+		core.ErrInterrupted:    "ERR The failover was called off by SENTINEL RESET",
 		core.ErrNoMajority:     "NOQUORUM Too few Sentinels answer to elect a leader. FORCE needs no election, but can lose writes",
 		core.ErrNoSuchInstance: "ERR No such Sentinel or replica in that group",
 		core.ErrStillAlive:     "ERR That instance still answers, and would be found again. Stop it first",
@@ -141,7 +148,7 @@ func (s *sentinel) answerPeer(c *session.Client) error {
 	args := operands(c)
 	_, portIsNumber := number.Int(c.Args[3])
 	epoch, isEpoch := core.ParseEpoch(args[2])
-	if !portIsNumber || !isEpoch {
+	if !portIsNumber || !isEpoch || !s.machine.Plausible(epoch) {
 		return resp.ErrNotInteger
 	}
 	if args[3] != core.Nobody && !core.ValidID(args[3]) {
@@ -217,20 +224,6 @@ func (s *sentinel) forget(c *session.Client) error {
 		return resp.WrongArity(c.Spec.Name)
 	}
 	return s.commit(c, s.machine.Forget(s.hub.Now(), string(c.Args[2]), id, addr))
-}
-
-func (s *sentinel) failover(c *session.Client) error {
-	args := operands(c)
-	force := len(args) == 2 && strings.EqualFold(args[1], "force")
-	if planned := len(args) == 1 || len(args) == 2 && strings.EqualFold(args[1], "coordinated"); !planned && !force {
-		return resp.ErrSyntax
-	}
-	if err := s.machine.Failover(s.hub.Now(), args[0], force); err != nil {
-		return replyError(err)
-	}
-	s.hub.Log.Warn("a client asked for a failover", "master", args[0], "force", force, "client", c.Addr)
-	c.Reply.OK()
-	return nil
 }
 
 func (s *sentinel) checkQuorum(c *session.Client) error {

@@ -32,7 +32,13 @@ func (c *connection) enqueue(pipe redis.Pipeliner, r core.Request) *redis.Cmd {
 		c.queue(pipe, "CONFIG", "REWRITE")
 		return change
 	case core.HandOver:
-		return c.queue(pipe, "FAILOVER", "TO", r.Target.Host, strconv.Itoa(r.Target.Port), "TIMEOUT", millis(r.Patience))
+		handover := c.queue(pipe, "FAILOVER", "TO", r.Target.Host, strconv.Itoa(r.Target.Port), "TIMEOUT", millis(r.Patience))
+		if r.CloseClients {
+			c.queue(pipe, "CLIENT", "KILL", "TYPE", "normal")
+		}
+		return handover
+	case core.DropLink:
+		return c.queue(pipe, "CLIENT", "KILL", "TYPE", "master")
 	case core.CancelHandOver:
 		return c.queue(pipe, "FAILOVER", "ABORT")
 	case core.SaveRole:

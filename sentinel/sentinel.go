@@ -3,7 +3,9 @@ package sentinel
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 	"slices"
@@ -64,6 +66,7 @@ type sentinel struct {
 	proxySpecs          []proxySpec
 	proxies             []groupProxy
 	journal             status.Journal
+	requesters          map[string][]*session.Client // those who await a ruling, by group
 	saver
 }
 
@@ -71,7 +74,7 @@ type sentinel struct {
 func start(store *settings.Store, log hclog.Logger, around surroundings) (*sentinel, error) {
 	s := &sentinel{
 		surroundings: around, hub: session.NewHub(store, command.Sentinel(), log, clock.System{}, around.network),
-		shutdown: make(chan struct{}, 1), links: map[core.LinkID]*link{}, timer: time.NewTimer(0),
+		shutdown: make(chan struct{}, 1), links: map[core.LinkID]*link{}, requesters: map[string][]*session.Client{}, timer: time.NewTimer(0),
 		saver: saver{store: newStore(around.fs, store, log), changed: make(chan struct{}, 1)},
 	}
 	loaded, err := s.store.load()
@@ -214,6 +217,9 @@ func (s *sentinel) carryOut() {
 		s.workers.Go(func() { s.resolve(host) })
 	}
 	s.steerProxies()
+	for _, ruling := range out.Rulings {
+		s.announceRuling(ruling)
+	}
 	for _, n := range out.Notices {
 		s.journal.Note(n.Event)
 		s.events.Dispatch(n.Event, n.Hooks)
@@ -249,5 +255,6 @@ func (s *sentinel) resolve(host string) {
 	for i, ip := range found {
 		ips[i] = ip.String()
 	}
-	s.feed(func(m *core.Machine, now time.Time) { m.Resolved(now, host, ips) })
+	failure, fromDNS := errors.AsType[*net.DNSError](err)
+	s.feed(func(m *core.Machine, now time.Time) { m.Resolved(now, host, ips, fromDNS && failure.IsNotFound) })
 }

@@ -19,8 +19,6 @@ type round struct {
 
 // candidacy is this sentinel's intention to lead a failover.
 type candidacy struct {
-	// requestedAt is when an operator asked for a failover that has not begun.
-	requestedAt time.Time
 	// turn is when it will stand, once nothing else is in the way.
 	turn time.Time
 	// notBefore and setbacks space out attempts that won and then failed.
@@ -38,6 +36,14 @@ func (g *group) roundOpen() bool { return g.round.epoch > g.configEpoch }
 // handoverPossible reports whether some leader may be pausing the master now.
 func (m *Machine) handoverPossible(g *group) bool {
 	return g.roundOpen() && !m.elapsed(g.round.since, g.handoverTimeout()+settleTime)
+}
+
+// Plausible reports whether another sentinel can have come by an epoch honestly.
+// One near the end of the range would leave no room to count on, and so end all
+// elections. Epochs that an operator has made from timestamps pass.
+func (m *Machine) Plausible(epoch uint64) bool {
+	const highestStart, longestStep = 1 << 53, 1 << 32
+	return epoch <= max(m.currentEpoch, highestStart)+longestStep
 }
 
 func (m *Machine) raiseEpoch(g *group, epoch uint64) {
@@ -82,7 +88,7 @@ func (m *Machine) Answer(now time.Time, q Question) (opinion Opinion, version ui
 		return opinion, 0
 	}
 	g := m.groups[i]
-	if q.Candidate != Nobody {
+	if q.Candidate != Nobody && m.Plausible(q.Epoch) {
 		m.castVote(g, q.Candidate, q.Epoch)
 		if p := g.findPeer(q.Candidate); p != nil && q.Epoch > p.vote.Epoch {
 			p.vote = Vote{Leader: p.id, Epoch: q.Epoch}
@@ -139,6 +145,9 @@ func (m *Machine) peerReplied(g *group, p *peer, r Reply) {
 		return
 	}
 	vote := r.Opinion.Vote
+	if !m.Plausible(vote.Epoch) {
+		vote = Vote{Leader: Nobody}
+	}
 	if vote.Epoch >= p.vote.Epoch {
 		p.vote = vote
 	}
@@ -198,16 +207,11 @@ func (m *Machine) deferring(g *group) bool {
 
 // motive returns why this sentinel would lead a failover now, if it would.
 func (m *Machine) motive(g *group) (why motive, since time.Time) {
-	c := &g.candidacy
-	if m.elapsed(c.requestedAt, m.electionTimeout(g)) {
-		c.requestedAt = time.Time{}
-		m.emitServer(events.AbortHandover, g.master, "#this sentinel was not elected in time")
-	}
 	switch {
-	case !c.requestedAt.IsZero():
-		return byPlan, c.requestedAt
-	case !m.reached(c.notBefore) && m.winner(g) == nil:
+	case !m.reached(g.candidacy.notBefore) && m.winner(g) == nil:
 		return byPlan, time.Time{}
+	case g.request.accepted:
+		return byPlan, g.request.since
 	case g.odown():
 		return byFailure, g.master.downSince
 	default:
@@ -230,16 +234,18 @@ func (m *Machine) considerStanding(g *group) {
 	if c.turn.IsZero() {
 		c.turn = m.now.Add(m.stagger(g))
 	}
-	if c.requestedAt.IsZero() {
-		// A leader with nobody to promote would only hold up the others.
-		if !m.surveyed(g, since) {
-			return
-		}
-		if m.choose(g, why, since) == nil {
-			m.complain(g, why, since)
-			c.turn = time.Time{}
-			return
-		}
+	// A leader with nobody to promote would only hold up the others.
+	if !m.surveyed(g, since) {
+		return
+	}
+	rules := why
+	if g.request.accepted {
+		rules = m.requestMotive(g, since)
+	}
+	if m.choose(g, rules, since) == nil {
+		m.complain(g, rules, since)
+		c.turn = time.Time{}
+		return
 	}
 	if m.reached(c.turn) {
 		m.stand(g, why)
@@ -251,7 +257,7 @@ func (m *Machine) considerStanding(g *group) {
 // failed election, in case they disagree about who is there.
 func (m *Machine) stagger(g *group) time.Duration {
 	var delay time.Duration
-	if g.candidacy.requestedAt.IsZero() {
+	if !g.request.accepted {
 		for _, p := range g.peers {
 			if p.reachable() && p.id < m.id {
 				delay += candidacyStagger + min(m.saveTime, longestSaveAllowance)
@@ -267,6 +273,7 @@ func (m *Machine) stagger(g *group) time.Duration {
 
 func (m *Machine) stand(g *group, why motive) {
 	m.raiseEpoch(g, m.currentEpoch+1)
+	m.track(&g.request.seekingSince, g.request.accepted)
 	g.failover = &failover{motive: why, epoch: m.currentEpoch, since: m.now, oldMaster: m.describe(g.master)}
 	m.emitServer(events.TryFailover, g.master, "")
 	m.castVote(g, m.id, m.currentEpoch)
@@ -283,6 +290,11 @@ func (m *Machine) awaitVotes(g *group, f *failover) {
 	switch {
 	case f.motive == byForce || winner == m.id && g.round.epoch == f.epoch:
 		if m.promisesSaved(g) {
+			m.elected(g, f)
+		}
+	case winner == "" && g.round.epoch == f.epoch && m.electionOverdue(g):
+		if m.promisesSaved(g) {
+			m.emitServer(events.Fallback, g.master, "#going on without a majority of the sentinels")
 			m.elected(g, f)
 		}
 	case outcome != quorum.Open, g.round.epoch > f.epoch, contested && m.votingClosed(g),

@@ -23,6 +23,7 @@ type stage int
 const (
 	electing stage = iota
 	selecting
+	catchingUp
 	promoting
 	handingOver
 	// reconfiguring comes after the switch: clients already use the new master.
@@ -42,10 +43,9 @@ type failover struct {
 	targetRunID string
 	// acceptedAt is when the order to promote or hand over was acknowledged.
 	acceptedAt time.Time
-	prompted   bool
-	cancelled  bool
-	swapped    bool // the master handed over by itself
 	progress   map[*server]progress
+	catchUp
+	handover
 }
 
 // committed reports whether a server may have acted on the attempt already.
@@ -56,7 +56,7 @@ func (f *failover) watches(s *server) bool {
 	if f.stage == reconfiguring {
 		return f.progress[s] == told || f.progress[s] == syncing
 	}
-	return f.committed() && (s == f.target || f.stage == handingOver && s == s.group.master)
+	return f.stage > selecting && (s == f.target || f.stage == handingOver && s == s.group.master)
 }
 
 func (m *Machine) enter(f *failover, next stage) { f.stage, f.since = next, m.now }
@@ -66,13 +66,15 @@ func (m *Machine) driveFailover(g *group) {
 	for f := g.failover; f != nil; f = g.failover {
 		before := f.stage
 		switch {
-		case f.motive == byFailure && f.stage <= selecting && !g.odown():
+		case f.motive == byFailure && f.stage <= catchingUp && !g.odown():
 			m.giveUp(g, "the master is no longer objectively down")
 		case m.followWinner(g, f):
 		case f.stage == electing:
 			m.awaitVotes(g, f)
 		case f.stage == selecting:
 			m.selectTarget(g, f)
+		case f.stage == catchingUp:
+			m.awaitCatchUp(g, f)
 		case f.stage == promoting:
 			m.awaitPromotion(g, f)
 		case f.stage == handingOver:
@@ -87,7 +89,7 @@ func (m *Machine) driveFailover(g *group) {
 }
 
 func (m *Machine) elected(g *group, f *failover) {
-	g.candidacy.requestedAt = time.Time{}
+	g.request.seekingSince = time.Time{}
 	m.emitServer(events.ElectedLeader, g.master, "")
 	m.out.Crash = m.out.Crash || m.crashAt&CrashAfterElection != 0
 	m.enter(f, selecting)
@@ -102,33 +104,39 @@ func (m *Machine) selectTarget(g *group, f *failover) {
 	if !m.surveyed(g, f.since) {
 		return
 	}
-	planned := f.motive == byPlan && !g.odown()
-	if planned && (!g.master.informedSince(f.since) || g.master.info.Role != events.Master) {
-		// The master may be dead. If so, the others will soon agree.
-		if m.elapsed(f.since, g.DownAfter+g.handoverTimeout()) {
-			m.abort(g, events.AbortHandover, "the master does not answer this sentinel, but is not objectively down")
-		}
+	why := f.motive
+	if why == byPlan {
+		why = m.requestMotive(g, f.since)
+	}
+	// Only an operator can have a master passed over that others may still see at work.
+	passedOver := why != f.motive && !g.odown()
+	if passedOver && !g.request.accepted {
+		m.abort(g, events.AbortHandover, "the master does not answer this sentinel, but is not objectively down")
 		return
 	}
-	if f.target = m.choose(g, f.motive, f.since); f.target == nil {
-		if planned && !m.elapsed(f.since, settleTime) {
+	f.target = m.choose(g, why, f.since)
+	if f.target == nil {
+		if why == byPlan && !m.elapsed(f.since, settleTime) {
 			return // a replica may be just finishing its sync
 		}
 		g.complaint = ""
-		m.complain(g, f.motive, f.since)
+		m.complain(g, why, f.since)
 		m.backOff(g)
 		return
 	}
+	if passedOver {
+		m.emitServer(events.Fallback, g.master, "#promoting without a pause in writes: the master is not at work")
+	}
 	f.targetRunID = f.target.info.RunID
 	m.emitFailover(g, events.SelectedReplica, f.target)
-	if !planned {
+	switch donor := m.donorFor(f.target, f.since); {
+	case why == byPlan && g.request.refusals < handoverAttempts:
+		m.beginHandover(g, f)
+	case why == byFailure && donor != nil:
+		m.beginCatchUp(g, f, donor)
+	default:
 		m.beginPromotion(g, f)
-		return
 	}
-	m.enter(f, handingOver)
-	m.emitFailover(g, events.StateHandover, f.target)
-	m.send(g, g.master.link, &g.master.order, Request{Verb: HandOver, Target: f.target.listedAs, Patience: g.handoverTimeout()})
-	m.emitFailover(g, events.StateWaitPromotion, f.target)
 }
 
 func (m *Machine) beginPromotion(g *group, f *failover) {
@@ -151,16 +159,18 @@ func (m *Machine) command(s *server, r Request) {
 
 func (m *Machine) orderAnswered(s *server, r Reply) {
 	g, f := s.group, s.group.failover
-	if f == nil || r.Request.SentAt.Before(f.since) {
+	if f == nil || f.stage <= selecting || r.Request.SentAt.Before(f.since) {
 		return
 	}
 	switch verb := r.Request.Verb; {
+	case f.stage == catchingUp:
+		f.refused = f.refused || r.Result != Answered
 	case verb == Follow:
 		if !r.arrived() && f.progress[s] == told {
 			f.progress[s] = untold
 		}
 	case r.Result == Rejected && verb == HandOver:
-		m.abort(g, events.AbortHandover, r.Error)
+		m.failHandover(g, f, r.Error)
 	case r.Result == Rejected:
 		m.failPromotion(g, f, "")
 	case r.Result == Answered, verb == HandOver:
@@ -199,43 +209,6 @@ func (m *Machine) failPromotion(g *group, f *failover, reason string) {
 	m.abort(g, events.AbortReplicaTimeout, reason)
 }
 
-// awaitHandover follows the master's own FAILOVER. Master and replica swap
-// roles between themselves, so nothing is lost if this sentinel dies meanwhile.
-func (m *Machine) awaitHandover(g *group, f *failover) {
-	master := g.master
-	resumed := !f.acceptedAt.IsZero() && master.informedSince(f.acceptedAt) &&
-		master.info.Role == events.Master && !master.info.HandingOver
-	switch {
-	case resumed:
-		// Even if the replica was promoted, it lacks the writes taken since.
-		f.target.failedToServe = m.now
-		m.abort(g, events.AbortHandover, "the replica did not take over in time; the master carries on")
-	case f.promoted() && !f.cancelled && (master.info.Role == events.Replica || !master.reachable()):
-		f.swapped = true
-		m.complete(g, f)
-	case g.odown():
-		f.motive = byFailure
-		m.enter(f, selecting)
-	case m.elapsed(f.since, 2*(g.handoverTimeout()+settleTime)+g.DownAfter):
-		m.abort(g, events.AbortHandover, "the master did not report the outcome")
-	case !f.cancelled && m.elapsed(f.since, g.handoverTimeout()+settleTime):
-		// The master's own timeout does not cover its wait for the replica's answer.
-		f.cancelled = true
-		m.send(g, master.link, nil, Request{Verb: CancelHandOver})
-	case !f.prompted && f.awaitsOnlyAnAck(master):
-		f.prompted = true
-		m.send(g, f.target.link, nil, Request{Verb: PromptAck})
-	}
-}
-
-// awaitsOnlyAnAck reports whether the target has all that the paused master has.
-// A Redis master learns that from a report that comes once a second, and cannot
-// ask for one while it is paused.
-func (f *failover) awaitsOnlyAnAck(master *server) bool {
-	paused := master.informedSince(f.since) && master.info.HandingOver && master.info.Role == events.Master
-	return paused && f.target.info.Role == events.Replica && f.target.info.Offset >= master.info.Offset
-}
-
 // complete announces the new master. Clients are not made to wait while the
 // other replicas are moved to it.
 func (m *Machine) complete(g *group, f *failover) {
@@ -249,6 +222,9 @@ func (m *Machine) complete(g *group, f *failover) {
 	m.enter(f, reconfiguring)
 	f.progress = map[*server]progress{}
 	f.target.failedToServe = time.Time{}
+	if f.donorPromoted {
+		f.donor.deposed = true
+	}
 	m.switchMaster(g, f.target, f.epoch, true)
 	g.lineage.extend(f.target.info)
 	m.judge(g)
@@ -272,7 +248,7 @@ func (m *Machine) backOff(g *group) {
 	}
 	c.notBefore = m.now.Add(doubled(settleTime/2, c.setbacks, 2*g.FailoverTimeout+settleTime))
 	c.setbacks++
-	g.failover = nil
+	g.failover, g.request.seekingSince = nil, time.Time{}
 	m.reached(c.notBefore)
 }
 

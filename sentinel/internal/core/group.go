@@ -20,6 +20,9 @@ type group struct {
 	servers []*server // the master first
 	peers   []*peer
 	lineage lineage
+	// id is what the members last gave as their group's ID, if they have one.
+	id      string
+	reserve reserve
 
 	deadline time.Time
 	// stirredAt is the last time that something happened which makes further
@@ -31,6 +34,7 @@ type group struct {
 	atRiskSince   time.Time
 
 	round     round
+	request   request
 	candidacy candidacy
 	failover  *failover
 	// complaint is why no replica could be promoted, as last reported.
@@ -45,19 +49,21 @@ type server struct {
 	group     *group
 	downSince time.Time
 
-	info        *Info // never nil
-	infoAskedAt time.Time
-	infoAt      time.Time
-	roleSince   time.Time
-	priority    int // as last reported, since a master does not report it
-	rebootedAt  time.Time
-	servedAt    time.Time // when it last answered PING as a working master
+	info          *Info // never nil
+	infoAskedAt   time.Time
+	infoAt        time.Time
+	roleSince     time.Time
+	priority      int // as last reported, since a master does not report it
+	rebootedAt    time.Time
+	restartSeenAt time.Time // when its run ID was last seen to change
+	servedAt      time.Time // when it last answered PING as a working master
 	// faultSince is when it stopped taking writes, and faultOffset how far its
 	// data is known to have got by then.
 	faultSince  time.Time
 	faultOffset int64
 
 	infoProbe, helloProbe, rightsProbe, order exchange
+	lastOrder                                 Request
 	missingRights                             []string
 	rightsKnown                               bool
 	scriptKilled                              bool
@@ -65,6 +71,9 @@ type server struct {
 	membership
 	// listedAs is the address under which the master knows this replica.
 	listedAs Addr
+	source   source
+	// helloHeldAt is when it last held a hello back, as a paused server does.
+	helloHeldAt time.Time
 	// deposed marks a former master that has not been seen to step down, or that
 	// has forgotten it in a restart.
 	deposed       bool
@@ -82,9 +91,10 @@ type peer struct {
 
 	helloProbe, question exchange
 	helloAt              time.Time
-	master               Addr   // in its last hello
-	configEpoch          uint64 // in its last hello
-	toldEpoch            uint64 // in the last hello that it took from us
+	addressHeardAt       time.Time // when a hello last gave the address that link leads to
+	master               Addr      // in its last hello
+	configEpoch          uint64    // in its last hello
+	toldEpoch            uint64    // in the last hello that it took from us
 
 	seesDown  bool
 	opinionAt time.Time
@@ -118,7 +128,8 @@ func (m *Machine) addGroup(state GroupState) *group {
 	g.master = m.addServer(g, state.Master)
 	for _, addr := range state.Replicas {
 		if m.findServer(g, addr) == nil {
-			m.addServer(g, addr)
+			// The saved state does not say which were masters.
+			m.addServer(g, addr).mayHaveLed = g.configEpoch > 0
 		}
 	}
 	for _, p := range state.Peers {
@@ -141,7 +152,7 @@ func (m *Machine) addServer(g *group, addr Addr) *server {
 
 func (m *Machine) removeReplica(s *server) {
 	g := s.group
-	if f := g.failover; f != nil && f.target == s && f.stage != reconfiguring {
+	if f := g.failover; f != nil && (f.target == s || f.donor == s) && f.stage != reconfiguring {
 		m.abort(g, events.AbortInterrupted, "the chosen replica was removed")
 	}
 	g.servers = slices.DeleteFunc(g.servers, func(other *server) bool { return other == s })
@@ -164,7 +175,7 @@ func (m *Machine) findServer(g *group, addr Addr) *server {
 }
 
 func (m *Machine) addPeer(g *group, id string, addr Addr) *peer {
-	p := &peer{id: id, link: m.peerLink(addr), helloAt: m.now}
+	p := &peer{id: id, link: m.peerLink(addr), helloAt: m.now, addressHeardAt: m.now}
 	p.link.groups = append(p.link.groups, g)
 	g.peers = append(g.peers, p)
 	m.Touch()
@@ -213,12 +224,14 @@ func (m *Machine) switchMaster(g *group, next *server, epoch uint64, led bool) {
 		return
 	}
 	from := m.describe(old)
+	m.endRequest(g, nil)
 	g.servers[slices.Index(g.servers, next)], g.servers[0], g.master = old, next, next
 	// Each is judged afresh in its new role.
 	old.downSince, next.downSince = time.Time{}, time.Time{}
 	next.rebootedAt, next.roleSince = time.Time{}, m.now
 	old.deposed, next.deposed = true, false
 	old.formerMaster, next.formerMaster = true, false
+	old.mayHaveLed = true
 	next.admit()
 	m.publish(g, events.Event{Kind: events.SwitchMaster, Switch: &events.Switch{From: from, To: m.describe(next), Led: led}})
 	for _, s := range g.replicas() {

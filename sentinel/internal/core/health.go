@@ -29,6 +29,8 @@ func (m *Machine) judge(g *group) {
 			p.seesDown, p.question.wanted = false, g.master.down()
 		}
 	}
+	// Before opinions are counted, or a sentinel that was reset would act alone.
+	m.reviewReserve(g)
 	m.judgeObjectively(g)
 	if !g.master.down() && m.unwritable(g) {
 		m.complain(g, byFailure, time.Time{})
@@ -58,7 +60,7 @@ func (m *Machine) masterFailed(g *group) bool {
 	switch {
 	case stillSilent, m.silent(g, s.link), g.refusing():
 		return true
-	case s.pingError == errBehind, s.foreign != "", m.abdicated(g), m.superseded(g), m.deserted(g):
+	case s.pingError == errBehind, s.foreign != "", m.emptied(g), m.abdicated(g), m.superseded(g), m.deserted(g):
 		return true
 	case g.RebootDownAfter > 0 && m.elapsed(s.rebootedAt, g.RebootDownAfter):
 		return true

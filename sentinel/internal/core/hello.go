@@ -18,8 +18,8 @@ const (
 
 	// IDLength is the length of a sentinel's ID.
 	IDLength = 40
-	// epochBits leaves room to count on from any epoch that is accepted.
-	epochBits = 62
+	// epochBits is what an integer reply can hold.
+	epochBits = 63
 
 	helloFields     = 8
 	maxParkedHellos = 256
@@ -124,7 +124,7 @@ func (m *Machine) Heard(now time.Time, via LinkID, message string) {
 
 func (m *Machine) hear(h heardHello) {
 	g := m.byName[h.Group]
-	if !m.credible(g, h) {
+	if !m.Plausible(max(h.CurrentEpoch, h.ConfigEpoch)) || !m.credible(g, h) {
 		return
 	}
 	if h.ID == m.id {
@@ -166,12 +166,12 @@ func (m *Machine) credible(g *group, h heardHello) bool {
 			return false
 		}
 		m.noteClaim(l.server, h)
-		return l.server.group == g && l.server.trusted()
+		return l.server.group == g && (l.server.trusted() || g.adrift())
 	}
 	if g == nil {
 		return false
 	}
-	if len(g.peers) == 0 || m.findServer(g, h.Master) != nil {
+	if len(g.peers) == 0 || g.adrift() || m.findServer(g, h.Master) != nil {
 		return true
 	}
 	if g.strangerAt.IsZero() || m.now.Sub(g.strangerAt) > time.Minute {
@@ -182,22 +182,16 @@ func (m *Machine) credible(g *group, h heardHello) bool {
 	return false
 }
 
-// noteClaim takes a stranger's hello on a server of unknown allegiance as
-// another group's claim to it.
-func (m *Machine) noteClaim(s *server, h heardHello) {
-	if s.checked && !s.member() {
-		s.claimedAt = m.now
-		if s.foreign == "" && h.ID != m.id {
-			s.infoProbe.wanted = true
-		}
-	}
-}
-
 // meet returns the sender of a hello as a peer. There is one entry for an ID and
 // one for an address, so that no sentinel's vote is counted twice.
 func (m *Machine) meet(g *group, h heardHello) *peer {
 	known := g.findPeer(h.ID)
 	if known != nil && m.same(known.link.addr, h.Addr) {
+		known.addressHeardAt = m.now
+		return known
+	}
+	// A sentinel on several networks gives each server another of its addresses.
+	if known != nil && known.reachable() && m.now.Sub(known.addressHeardAt) < m.helloLifetime() {
 		return known
 	}
 	if !m.usable(h.Addr) {
@@ -243,11 +237,15 @@ func (m *Machine) movePeer(g *group, h heardHello) *peer {
 // an epoch without asking, so two masters can come to share one. Redis Sentinel
 // then stays divided; here the lower address wins.
 func (m *Machine) supersedes(g *group, h Hello) bool {
-	if h.ConfigEpoch != g.configEpoch || h.ConfigEpoch == 0 {
+	if h.ConfigEpoch != g.configEpoch {
 		return h.ConfigEpoch > g.configEpoch
 	}
+	if info := g.master.info; h.ConfigEpoch == 0 {
+		// Two configs name different masters, and the servers have settled which is right.
+		return info.LinkUp && !m.same(g.master.addr, h.Master) && m.same(info.Master, h.Master)
+	}
 	rival := m.findServer(g, h.Master)
-	return rival != nil && rival != g.master && m.numeric(rival.addr).String() < m.numeric(g.master.addr).String()
+	return rival != nil && rival != g.master && !rival.sameProcess(g.master) && m.numeric(rival.addr).String() < m.numeric(g.master.addr).String()
 }
 
 // adopt takes over a newer configuration.

@@ -17,6 +17,13 @@ type Info struct {
 	RunID  string
 	Role   events.Role
 	Uptime time.Duration
+	// Picket is true for a server that has a group ID, even an empty one. Such a
+	// replica feeds others while its own master is away.
+	Picket bool
+	// GroupID is NAME@HOST:PORT, from the first hello that any member heard.
+	GroupID string
+	// BusyAfter is how long a Picket server answers PING during a script.
+	BusyAfter time.Duration
 
 	// History names the replication stream that the data comes from, and
 	// PreviousHistory the one that it continues.
@@ -36,8 +43,9 @@ type Info struct {
 	Priority    int
 	Hidden      bool
 
-	HasKeys bool
-	Loading bool
+	HasKeys           bool
+	HasBlockedClients bool
+	Loading           bool
 	// AOFFailing stops writes. SnapshotFailing does so only if the server is
 	// configured that way, and then PING shows it.
 	AOFFailing      bool
@@ -81,6 +89,15 @@ func (info *Info) set(field, value string) {
 		info.Uptime = seconds(value)
 	case "master_replid":
 		info.History = value
+	case "repl_loaded_replid":
+		// No stream continues the data that it loaded, but that is where it came from.
+		info.History = value
+	case "repl_group_id":
+		info.Picket, info.GroupID = true, value
+	case "busy_ping_milliseconds":
+		info.BusyAfter = seconds(value) / 1000
+	case "blocked_clients":
+		info.HasBlockedClients = value != "0"
 	case "master_replid2":
 		if strings.Trim(value, "0") != "" {
 			info.PreviousHistory = value

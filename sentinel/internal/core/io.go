@@ -14,6 +14,7 @@ type Output struct {
 	// Lookups are host names to resolve, each answered by a call of Resolved.
 	Lookups []string
 	Notices []Notice
+	Rulings []Ruling
 	// Crash asks the process to die, as SENTINEL SIMULATE-FAILURE arranged.
 	Crash bool
 }
@@ -69,6 +70,8 @@ const (
 	CheckRights
 	// PromptAck makes a replica report its offset to its master now.
 	PromptAck
+	// DropLink makes a replica connect to its master again.
+	DropLink
 )
 
 // Request is one exchange with an instance. Requests on a link are sent in order.
@@ -86,6 +89,8 @@ type Request struct {
 	Question Question
 	Target   Addr
 	Patience time.Duration
+	// CloseClients has a HandOver disconnect the master's ordinary clients.
+	CloseClients bool
 }
 
 // Result classifies a Reply.

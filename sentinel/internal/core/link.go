@@ -28,8 +28,9 @@ type link struct {
 	refusedAt       time.Time
 	repliedAt       time.Time
 	aliveAt         time.Time
-	probedAt        time.Time // when the last PING that has an outcome left
-	pingError       string    // the first word of the last reply, if an error
+	probedAt        time.Time     // when the last PING that has an outcome left
+	roundTrip       time.Duration // of the last PING that was answered
+	pingError       string        // the first word of the last reply, if an error
 }
 
 // connected forgives one failure, which is all that a closed connection costs.
@@ -61,6 +62,9 @@ func (m *Machine) send(g *group, l *link, e *exchange, r Request) {
 	r.Link, r.Group, r.SentAt, r.Timeout = l.id, g.name, m.now, g.DownAfter
 	r.ToReplica = l.server != nil && l.server != g.master
 	l.pending++
+	if s := l.server; s != nil && e == &s.order {
+		s.lastOrder = r
+	}
 	m.out.Requests = append(m.out.Requests, r)
 }
 
@@ -178,8 +182,12 @@ func (m *Machine) notePing(l *link, r Reply) {
 	if !r.arrived() {
 		return
 	}
-	l.repliedAt = m.now
+	l.repliedAt, l.roundTrip = m.now, m.now.Sub(r.Request.SentAt)
 	l.pingError, _, _ = strings.Cut(r.Error, " ")
+	if s := l.server; s != nil && l.pingError == errBusy {
+		// The PONGs that it gave while the script was young no longer count.
+		l.unansweredSince = earliest(l.unansweredSince, m.now.Add(-s.info.BusyAfter))
+	}
 	// With unwritable-after set, a full disk is judged by that rule instead.
 	judgedApart := l.pingError == errDiskFault && l.server != nil && l.server.group.UnwritableAfter > 0
 	// A master without a majority is down only if the others have one.
@@ -195,6 +203,7 @@ const (
 	errMasterDown = "MASTERDOWN"
 	errDiskFault  = "MISCONF"
 	errBusy       = "BUSY"
+	errNoAuth     = "NOAUTH"
 	// errBehind comes from a Picket master that restarted with less data than a
 	// replica has. It will not recover by itself.
 	errBehind = "BEHIND"

@@ -101,6 +101,7 @@ func (m *Machine) step(g *group) {
 	m.stepping, g.deadline = g, time.Time{}
 	if !m.tilted() {
 		m.judge(g)
+		m.reviewRequest(g)
 		m.considerStanding(g)
 		m.driveFailover(g)
 		m.reconcile(g)

@@ -1,7 +1,9 @@
 package core
 
 import (
+	"net"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/picket-ha/picket/events"
@@ -10,6 +12,12 @@ import (
 // An address does not identify a server: once its owner has gone, it may be
 // given to a server of another group. Such a server is reported and otherwise
 // left alone. It gets no hello either, which would merge the two groups' sentinels.
+//
+// A member that is wrongly left alone stays a second writable master for good. So
+// a server is this group's, as it is for Redis Sentinel, unless it shows another
+// identity. What lasts best is the group ID that Picket servers keep: the group's
+// name and the address of its first master, which is also all that a member gets
+// back when it is made anew from the original config.
 
 // membership is what is known about whose server this is.
 type membership struct {
@@ -19,8 +27,11 @@ type membership struct {
 	checked bool
 	// foreign is the evidence that it belongs to another group, if any.
 	foreign string
-	// claimedAt is when another group's sentinel last said hello through it.
-	claimedAt time.Time
+	// claimedAt is when a sentinel that is certainly another group's last said hello
+	// through it, and visitedAt when any other stranger did.
+	claimedAt, visitedAt time.Time
+	// mayHaveLed is set if some config may name it as this group's master.
+	mayHaveLed bool
 }
 
 func (s *server) member() bool { return s.memberRunID != "" && s.memberRunID == s.info.RunID }
@@ -80,15 +91,41 @@ func (m *Machine) checkMembership(s *server) {
 	if s.member() && (leads || s.info.LinkUp && m.followsMaster(s) && g.master.foreign == "") {
 		g.lineage.extend(s.info)
 	}
+	if s.member() && s.info.GroupID != "" && (g.id == "" || leads) {
+		g.id = s.info.GroupID
+	}
+}
+
+// adrift reports whether this sentinel has seen nothing of its group since it
+// started, and so has no ground to doubt anyone's word about it.
+func (g *group) adrift() bool { return len(g.lineage) == 0 && g.master.down() }
+
+// noteClaim records a stranger's hello on a server of unknown allegiance.
+func (m *Machine) noteClaim(s *server, h heardHello) {
+	if !s.checked || s.member() {
+		return
+	}
+	// One that was made anew has the group's name, one of its addresses, and no past.
+	if h.Group == s.group.name && h.ConfigEpoch == 0 && m.findServer(s.group, h.Master) != nil {
+		s.visitedAt = m.now
+	} else {
+		s.claimedAt = m.now
+	}
+	if s.foreign == "" && h.ID != m.id {
+		s.infoProbe.wanted = true
+	}
 }
 
 func (m *Machine) showsKinship(s *server) bool {
 	g := s.group
-	if g.lineage.includes(s.info) || slices.ContainsFunc(g.servers, func(other *server) bool { return other.member() && other.sitsWith(s) }) {
+	if g.id != "" && g.id == s.info.GroupID || g.lineage.includes(s.info) {
+		return true
+	}
+	if slices.ContainsFunc(g.servers, func(other *server) bool { return other.member() && other.sitsWith(s) }) {
 		return true
 	}
 	if s.info.Role == events.Replica {
-		source := m.findServer(g, s.info.Master)
+		source := m.sourceOf(s)
 		return source != nil && (source.member() || source == g.master && source.foreign == "")
 	}
 	return slices.ContainsFunc(s.info.Replicas, func(addr Addr) bool {
@@ -113,22 +150,45 @@ func (m *Machine) foreignEvidence(s *server) string {
 		other := m.findServer(g, addr)
 		return other == nil || other.foreign != ""
 	}
-	switch {
-	case s.info.LinkUp && stranger(s.info.Master):
-		return "it replicates " + s.info.Master.String() + ", which is not in this group"
-	case len(s.info.Replicas) > 0 && !slices.ContainsFunc(s.info.Replicas, func(a Addr) bool { return !stranger(a) }):
-		return "its replicas are not in this group"
-	case !s.claimedAt.IsZero() && m.now.Sub(s.claimedAt) < m.helloLifetime():
-		return "the sentinels of another group watch it"
-	}
+	recent := func(t time.Time) bool { return !t.IsZero() && m.now.Sub(t) < m.helloLifetime() }
 	for _, other := range m.groups {
 		if other != g && s != g.master && m.same(other.master.addr, s.addr) {
 			return "it is the master of " + other.name
 		}
 	}
+	switch {
+	case m.foundedElsewhere(s):
+		return "its group is " + s.info.GroupID
+	case s.info.LinkUp && stranger(s.info.Master):
+		return "it replicates " + s.info.Master.String() + ", which is not in this group"
+	case recent(s.claimedAt):
+		return "the sentinels of another group watch it"
+	case m.mayBeRecreated(s):
+		return ""
+	case len(s.info.Replicas) > 0 && !slices.ContainsFunc(s.info.Replicas, func(a Addr) bool { return !stranger(a) }):
+		return "its replicas are not in this group"
+	case recent(s.visitedAt):
+		return "the sentinels of another group watch it"
+	}
 	return ""
 }
 
-func (m *Machine) followsMaster(s *server) bool {
-	return s.info.Role == events.Replica && m.same(s.group.master.addr, s.info.Master)
+// foundedElsewhere reports whether a server's group ID is another's than this
+// group's, and could not have come from a config of this group either.
+func (m *Machine) foundedElsewhere(s *server) bool {
+	g, at := s.group, strings.LastIndexByte(s.info.GroupID, '@')
+	if g.id == "" || at < 0 {
+		return false
+	}
+	host, port, _ := net.SplitHostPort(s.info.GroupID[at+1:])
+	founder, valid := ParseAddr(host, port)
+	return valid && (s.info.GroupID[:at] != g.name || m.findServer(g, founder) == nil)
+}
+
+// mayBeRecreated reports whether the strangers around a server can be this
+// group's own, made anew: by a config that names it as the master, under the host
+// name of a member, or in the place of a sentinel that has gone.
+func (m *Machine) mayBeRecreated(s *server) bool {
+	g := s.group
+	return s == g.master || s.mayHaveLed || m.resolves(s.addr) || slices.ContainsFunc(g.peers, (*peer).down)
 }

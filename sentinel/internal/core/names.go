@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	maxNames = 1 << 16
-	// A name is looked up again after namePeriod, or after troubledNamePeriod
+	maxNames         = 1 << 16
+	maxLeftAddresses = 8
+	// A name is looked up again after namePeriod, or after troubledNamePeriod at most
 	// while it has no address or an instance that has it does not answer.
 	namePeriod         = 10 * time.Second
 	troubledNamePeriod = time.Second
@@ -21,15 +22,26 @@ const (
 // hostname is what DNS last said about a name. A failed lookup keeps the old
 // addresses: an outage of DNS is not an outage of the servers.
 type hostname struct {
-	ips      []string // links use the first
-	askedAt  time.Time
-	asking   bool
-	failing  bool
-	neededAt time.Time
+	ips []string // links use the first
+	// left holds the addresses that links have moved away from, and givenAt is when
+	// DNS last gave the one in use.
+	left    []string
+	givenAt time.Time
+
+	askedAt time.Time
+	asking  bool
+	// failing is set while lookups fail, and gone if that is because there is no such name.
+	failing, gone bool
+	// doubted is set from when another name turns up at its address to the next answer.
+	doubted bool
+	// troubledSince is when an instance that has the name stopped answering.
+	troubledSince time.Time
+	neededAt      time.Time
 }
 
-// Resolved answers a lookup. No addresses means that it failed.
-func (m *Machine) Resolved(now time.Time, host string, ips []string) {
+// Resolved answers a lookup. No addresses means that it failed, and gone that it
+// did so because there is no such name.
+func (m *Machine) Resolved(now time.Time, host string, ips []string, gone bool) {
 	m.advance(now)
 	name := m.names[host]
 	if name == nil {
@@ -38,22 +50,73 @@ func (m *Machine) Resolved(now time.Time, host string, ips []string) {
 	if len(ips) == 0 && !name.failing {
 		m.emitText(events.Unresolved, nil, "%s", host)
 	}
-	name.asking, name.failing = false, len(ips) == 0
-	if name.failing || len(name.ips) > 0 && slices.Contains(ips, name.ips[0]) {
-		m.reached(m.nextBeat(name.askedAt, troubledNamePeriod))
+	news := name.doubted || name.failing != (len(ips) == 0)
+	name.asking, name.doubted, name.failing, name.gone = false, false, len(ips) == 0, gone
+	moved := !name.failing && !m.staysAt(host, name, ips)
+	if moved {
+		if len(name.ips) > 0 {
+			m.emitText(events.AddressChange, nil, "%s %s %s", host, name.ips[0], ips[0])
+		}
+		name.ips = ips
+		m.reopenLinks(func(l *link) bool { return l.addr.Host == host })
+		m.recheckOtherNames(name)
+	}
+	if !moved && !news {
+		m.reached(m.nextLookup(name))
 		return
 	}
-	if len(name.ips) > 0 {
-		m.emitText(events.AddressChange, nil, "%s %s %s", host, name.ips[0], ips[0])
-	}
-	name.ips = ips
-	m.reopenLinks(func(l *link) bool { return l.addr.Host == host })
 	for _, g := range m.groups {
 		m.dropDuplicates(g)
 		m.learnReplicas(g)
 	}
 	m.replayParked()
 	m.stepAll()
+}
+
+// staysAt reports whether links can keep the address that they use, and if so notes
+// the name's other addresses. A name may give a few of them in turn, so one that
+// it has given before does not move a link that works. One that does not work
+// moves on to the next.
+func (m *Machine) staysAt(host string, name *hostname, ips []string) bool {
+	if len(name.ips) == 0 {
+		return false
+	}
+	used, works := name.ips[0], false
+	for _, l := range m.links {
+		works = works || l.addr.Host == host && l.connected()
+	}
+	at := slices.Index(ips, used)
+	switch {
+	case at >= 0 && !works && len(ips) > 1:
+		copy(ips, slices.Concat(ips[at+1:], ips[:at+1]))
+		return false
+	case at < 0 && (!works || !slices.Contains(name.left, ips[0]) || m.now.Sub(name.givenAt) > nameLifetime):
+		name.left = append(name.left[max(0, len(name.left)-maxLeftAddresses):], used)
+		name.givenAt = m.now
+		return false
+	case at >= 0:
+		name.ips, name.givenAt = slices.Concat(ips[at:], ips[:at]), m.now
+	}
+	return true
+}
+
+// recheckOtherNames asks again about the names that seem to share an address with
+// one that has just moved there. They have most likely moved too.
+func (m *Machine) recheckOtherNames(moved *hostname) {
+	for _, host := range slices.Sorted(maps.Keys(m.names)) {
+		if name := m.names[host]; name != moved && slices.Contains(name.ips, moved.ips[0]) {
+			name.doubted = true
+			if !name.asking {
+				m.resolve(host, name)
+			}
+		}
+	}
+}
+
+// resolves reports whether an address has a name that DNS knows at present.
+func (m *Machine) resolves(a Addr) bool {
+	name := m.names[a.Host]
+	return name != nil && len(name.ips) > 0 && !name.failing
 }
 
 // lookUp returns the IP addresses of a host, as far as they are known, and
@@ -84,26 +147,36 @@ func (m *Machine) refreshNames() {
 	if len(m.names) == 0 {
 		return
 	}
-	troubled := map[string]bool{}
+	troubledSince := map[string]time.Time{}
 	for _, l := range m.links {
 		if name := m.names[l.addr.Host]; name != nil {
 			name.neededAt = m.now
-			troubled[l.addr.Host] = troubled[l.addr.Host] || l.failures > 0 || !l.unansweredSince.IsZero()
+			if !l.unansweredSince.IsZero() && (l.failures > 0 || m.now.After(l.unansweredSince)) {
+				troubledSince[l.addr.Host] = earliest(troubledSince[l.addr.Host], l.unansweredSince)
+			}
 		}
 	}
 	for _, host := range slices.Sorted(maps.Keys(m.names)) {
-		name, period := m.names[host], namePeriod
-		if name.failing || troubled[host] {
-			period = troubledNamePeriod
-		}
+		name := m.names[host]
+		name.troubledSince = troubledSince[host]
 		switch {
 		case name.asking:
 		case m.now.Sub(name.neededAt) > nameLifetime:
 			delete(m.names, host)
-		case m.reached(m.nextBeat(name.askedAt, period)):
+		case m.reached(m.nextLookup(name)):
 			m.resolve(host, name)
 		}
 	}
+}
+
+func (m *Machine) nextLookup(name *hostname) time.Time {
+	switch {
+	case !name.troubledSince.IsZero():
+		return m.nextPoll(name.askedAt, name.troubledSince, alertPoll, troubledNamePeriod)
+	case name.failing:
+		return m.nextBeat(name.askedAt, troubledNamePeriod)
+	}
+	return m.nextBeat(name.askedAt, namePeriod)
 }
 
 // usable reports whether an address heard from another instance can be told
@@ -135,12 +208,22 @@ func (m *Machine) numeric(a Addr) Addr {
 	return a
 }
 
-// announced returns a as clients, peers and servers are told it.
+// announced returns a as clients, peers and servers are told it. A name that no
+// longer exists would lead them nowhere, so they get the address that still answers.
 func (m *Machine) announced(a Addr) Addr {
-	if m.options.AnnounceHostnames {
+	if name := m.names[a.Host]; m.options.AnnounceHostnames && (name == nil || !name.gone || !m.answersAt(a)) {
 		return a
 	}
 	return m.numeric(a)
+}
+
+func (m *Machine) answersAt(a Addr) bool {
+	for _, l := range m.links {
+		if l.addr == a && l.connected() && (l.server == nil || !l.server.down()) {
+			return true
+		}
+	}
+	return false
 }
 
 // lasting returns a as it is saved: a name outlives its address.
@@ -151,13 +234,14 @@ func (m *Machine) lasting(a Addr) Addr {
 	return m.numeric(a)
 }
 
-// dropDuplicates keeps one entry for a server that is known both by name and by
-// address. The entry keeps the name.
+// dropDuplicates keeps one entry for a server that is known by two names, or by
+// name and address. The entry keeps a name that resolves.
 func (m *Machine) dropDuplicates(g *group) {
+	settled := func(s *server) bool { return m.names[s.addr.Host] == nil || !m.names[s.addr.Host].doubted }
 	for i := len(g.servers) - 1; i > 0; i-- {
 		s := g.servers[i]
-		first := slices.IndexFunc(g.servers[:i], func(o *server) bool { return m.same(o.addr, s.addr) })
-		if first >= 0 {
+		first := slices.IndexFunc(g.servers[:i], func(o *server) bool { return m.same(o.addr, s.addr) && settled(o) })
+		if first >= 0 && settled(s) {
 			m.preferName(g.servers[first], s.addr)
 			m.emitServer(events.Duplicate, s, "")
 			m.removeReplica(s)
@@ -165,8 +249,25 @@ func (m *Machine) dropDuplicates(g *group) {
 	}
 }
 
+func (s *server) sameProcess(other *server) bool {
+	return s.checked && other.checked && s.info.RunID != "" && s.info.RunID == other.info.RunID
+}
+
+// dropAlias keeps one entry for a replica that answers at two addresses: the one
+// under which the master lists it, since that would be found again.
+func (m *Machine) dropAlias(s *server) {
+	g := s.group
+	if s == g.master || g.failover != nil || s.listed() {
+		return
+	}
+	if slices.ContainsFunc(g.replicas(), func(other *server) bool { return other.listed() && other.sameProcess(s) && other.reachable() }) {
+		m.emitServer(events.Duplicate, s, "")
+		m.removeReplica(s)
+	}
+}
+
 func (m *Machine) preferName(s *server, alias Addr) {
-	if alias.Named() && !s.addr.Named() {
+	if m.resolves(alias) && !m.resolves(s.addr) {
 		s.addr = alias
 		m.Touch()
 	}

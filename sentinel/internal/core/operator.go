@@ -14,6 +14,7 @@ var (
 	ErrDuplicateGroup = errors.New("a group of that name is already monitored")
 	ErrTooManyGroups  = errors.New("too many groups")
 	ErrInProgress     = errors.New("a failover is in progress")
+	ErrInterrupted    = errors.New("the group was reset")
 	ErrNoGoodReplica  = errors.New("no replica can be promoted")
 	ErrNoMajority     = errors.New("too few sentinels answer to elect a leader")
 	ErrNoSuchInstance = errors.New("no such sentinel or replica")
@@ -68,37 +69,13 @@ func (m *Machine) Monitor(now time.Time, name string, master Addr, quorum int) e
 func (m *Machine) Remove(now time.Time, name string) error {
 	return m.operate(now, name, func(g *group) error {
 		m.emitServer(events.Unmonitor, g.master, "")
-		m.forgetAll(g)
+		m.endRequest(g, ErrNoSuchGroup)
+		m.forget(g, slices.Clone(g.replicas()))
 		m.close(g.master.link)
 		delete(m.byName, name)
 		m.groups = slices.DeleteFunc(m.groups, func(other *group) bool { return other == g })
 		return nil
 	})
-}
-
-// Reset forgets a group's replicas and sentinels, and any failover in progress.
-// Those that are alive are found again. Epochs and the last vote are kept.
-func (m *Machine) Reset(now time.Time, name string) error {
-	return m.operate(now, name, func(g *group) error {
-		m.forgetAll(g)
-		g.master.info, g.master.membership = &Info{}, membership{}
-		g.master.downSince, g.master.unansweredSince = time.Time{}, time.Time{}
-		g.lineage, g.candidacy, g.odownSince = nil, candidacy{}, time.Time{}
-		m.stir(g)
-		m.emitServer(events.ResetMaster, g.master, "")
-		return nil
-	})
-}
-
-func (m *Machine) forgetAll(g *group) {
-	g.failover = nil
-	for _, s := range slices.Clone(g.replicas()) {
-		m.removeReplica(s)
-	}
-	for _, p := range slices.Clone(g.peers) {
-		m.removePeer(g, p)
-	}
-	m.Touch()
 }
 
 // Forget removes one sentinel, given by ID or address, or one replica, given by
@@ -137,36 +114,6 @@ func (m *Machine) Configure(now time.Time, name string, settings Settings, chang
 		}
 		for _, change := range changes {
 			m.emitServer(events.Set, g.master, change)
-		}
-		return nil
-	})
-}
-
-// Failover begins a planned failover or, if forced, an unconditional one.
-func (m *Machine) Failover(now time.Time, name string, force bool) error {
-	return m.operate(now, name, func(g *group) error {
-		why := byPlan
-		if force {
-			why = byForce
-		}
-		// An election that cannot be won must not stand in the way of FORCE.
-		if f := g.failover; f != nil && (!force || f.stage != electing) || !force && !g.candidacy.requestedAt.IsZero() {
-			return ErrInProgress
-		}
-		// A replica that was last seen out of sync may have caught up since, so
-		// that is left to the selection.
-		if !slices.ContainsFunc(g.contenders(), func(s *server) bool { return m.objection(s, byForce) == "" }) {
-			g.complaint = ""
-			m.complain(g, why, time.Time{})
-			return ErrNoGoodReplica
-		}
-		switch {
-		case force:
-			m.stand(g, why)
-		case g.usableVoters() < g.election().Needed():
-			return ErrNoMajority
-		default:
-			g.candidacy.requestedAt, g.candidacy.turn = m.now, time.Time{}
 		}
 		return nil
 	})

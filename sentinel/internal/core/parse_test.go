@@ -41,7 +41,7 @@ func TestParseHello(t *testing.T) {
 		t.Errorf("got %+v, %v", got, ok)
 	}
 	for right, wrong := range map[string]string{
-		",4": ",4,5", ",m": "", ",9": ",-9", "9,m": "9223372036854775807,m", "26379": "65536",
+		",4": ",4,5", ",m": "", ",9": ",-9", "9,m": "9223372036854775808,m", "26379": "65536",
 		otherID: "short", "::1": "a\r\nb", "10.0.1.2": "",
 	} {
 		message := strings.Replace(sampleHello, right, wrong, 1)

@@ -64,11 +64,39 @@ func (m *Machine) probeServer(s *server) {
 	if s.foreign == "" && !s.repliedAt.IsZero() {
 		m.checkRights(s)
 	}
-	// A master that has paused writes also holds PUBLISH, and every PING behind
-	// it, which would make a handover look like a failure.
-	if s.trusted() && (s != g.master || !m.handoverPossible(g)) {
-		m.greet(g, s.link, &s.helloProbe)
+	m.greetServer(s)
+}
+
+// greetServer takes care over a server that has paused writes. That holds PUBLISH
+// too, and with it every PING, INFO and order that follows on the connection.
+func (m *Machine) greetServer(s *server) {
+	g, hello := s.group, &s.helloProbe
+	urgent := g.failover != nil || g.request.pending()
+	if hello.inFlight(s.link) {
+		patience := min(helloPatience, g.DownAfter/4) + 4*s.roundTrip
+		// An idle sentinel sets no timer for this: its next PING is soon enough.
+		if m.now.Sub(hello.sentAt) >= patience || urgent && m.elapsed(hello.sentAt, patience) {
+			m.abandonHello(s)
+		}
+		return
 	}
+	lately := !s.helloHeldAt.IsZero() && m.now.Sub(s.helloHeldAt) < m.helloLifetime()
+	if s.trusted() && !lately && (s != g.master || !g.request.pending() && !m.handoverPossible(g)) {
+		m.greet(g, s.link, hello)
+	}
+}
+
+// abandonHello opens a new connection, and leaves the server without hellos for a while.
+func (m *Machine) abandonHello(s *server) {
+	if s.order.inFlight(s.link) {
+		// The order may yet be carried out, or never, like one whose reply is lost.
+		m.orderAnswered(s, Reply{Request: s.lastOrder, Result: Lost})
+	}
+	s.helloHeldAt = m.now
+	m.close(s.link)
+	m.open(s.link)
+	m.send(s.group, s.link, &s.ping, Request{Verb: Ping})
+	m.send(s.group, s.link, &s.infoProbe, Request{Verb: FetchInfo})
 }
 
 func (m *Machine) checkRights(s *server) {
@@ -83,7 +111,7 @@ func (m *Machine) checkRights(s *server) {
 
 func (m *Machine) nextInfo(s *server) time.Time {
 	g, period, last := s.group, m.timing.InfoPeriod, s.infoProbe.sentAt
-	if g.master.down() || g.failover != nil || m.troubled(s) {
+	if g.master.down() || g.failover != nil || g.request.pending() || m.troubled(s) {
 		period = min(period, troubledInfoPeriod)
 	}
 	if f := g.failover; f != nil && f.watches(s) {
@@ -149,7 +177,7 @@ func (m *Machine) informed(s *server, r Reply) {
 	s.info, s.infoAskedAt, s.infoAt = info, r.Request.SentAt, m.now
 	if old.RunID != "" && old.RunID != info.RunID {
 		m.emitServer(events.Reboot, s, "")
-		s.rightsProbe.wanted, s.astraySince = true, time.Time{}
+		s.rightsProbe.wanted, s.astraySince, s.restartSeenAt = true, time.Time{}, m.now
 		s.deposed = s.deposed || s.formerMaster && info.Role == events.Master
 		if s.pingError != "" || info.Loading {
 			s.rebootedAt = m.now
@@ -166,7 +194,7 @@ func (m *Machine) informed(s *server, r Reply) {
 		s.priority = info.Priority
 	}
 	if old.Master != info.Master {
-		s.astraySince = time.Time{}
+		s.astraySince, s.source = time.Time{}, source{since: m.now}
 	}
 	if s.faultSince.IsZero() {
 		s.faultOffset = old.Offset
@@ -174,10 +202,13 @@ func (m *Machine) informed(s *server, r Reply) {
 	if m.noteFault(s) && !info.Loading {
 		s.faultOffset = info.Offset
 	}
+	m.noteSources(g)
 	m.checkMembership(s)
 	if s == g.master {
 		m.learnReplicas(g)
+		m.noteSources(g)
 	}
+	m.dropAlias(s)
 }
 
 // reportedRole is the role in info, or the expected one if there is none yet.

@@ -16,6 +16,7 @@ func (m *Machine) reconcile(g *group) {
 		return
 	}
 	for _, s := range slices.Backward(g.replicas()) {
+		m.mendLink(s)
 		// One that answers PING with an error is down, but can still be told.
 		astray := s.connected() && !s.loading() && s.foreign == "" && s.informedSince(g.switchedAt) && !m.followsMaster(s)
 		// A member finds the master by itself, and may know better who that is.
@@ -62,7 +63,7 @@ func (m *Machine) correctionTime(s *server) time.Time {
 	g := s.group
 	since, wait := s.astraySince, 4*m.timing.PublishPeriod
 	switch {
-	case s.info.Role == events.Replica && m.findServer(g, s.info.Master) == nil:
+	case s.info.Role == events.Replica && m.sourceOf(s) == nil:
 		wait = g.FailoverTimeout
 	case s.info.Role == events.Replica:
 		wait = min(wait, g.FailoverTimeout)
@@ -72,8 +73,8 @@ func (m *Machine) correctionTime(s *server) time.Time {
 		wait = 0
 	default:
 		// It came back without its data, or it is another group's. If so, one
-		// round of hellos will show that.
-		wait = m.timing.PublishPeriod * 5 / 4
+		// round of hellos will show that. The server holds writes a little longer.
+		wait = m.timing.PublishPeriod * 9 / 8
 	}
 	if g.roundOpen() {
 		since = latest(since, g.round.since)

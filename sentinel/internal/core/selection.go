@@ -13,6 +13,10 @@ import (
 // off from a working master and still be promoted.
 const staleLinkDownPeriods = 10
 
+// blankPatience is how many times failover-timeout a group that is known to have
+// had data waits for it, before a server without any is promoted.
+const blankPatience = 10
+
 // surveyed reports whether every server that is worth waiting for has described
 // itself since the given time. A choice made on older offsets could pass over
 // the most advanced replica.
@@ -69,12 +73,36 @@ func (m *Machine) compare(a, b *server) int {
 	}
 	return cmp.Or(
 		a.failedToServe.Compare(b.failedToServe),
+		cmp.Compare(m.provenance(a), m.provenance(b)),
 		cmp.Compare(m.claim(a), m.claim(b)),
 		cmp.Compare(a.priority, b.priority),
 		cmp.Compare(behind(a), behind(b)),
 		cmp.Compare(b.info.Offset, a.info.Offset),
 		cmp.Compare(a.info.RunID, b.info.RunID),
 	)
+}
+
+// provenance ranks a server by what is known of its data.
+type provenance int
+
+const (
+	// proven data comes from the group's stream.
+	proven provenance = iota
+	// unproven data came from a file that records no position, such as Redis's AOF.
+	unproven
+	// blank is no data and no history.
+	blank
+)
+
+func (m *Machine) provenance(s *server) provenance {
+	switch {
+	case m.hasHistory(s):
+		return proven
+	case s.info.HasKeys:
+		return unproven
+	default:
+		return blank
+	}
 }
 
 // claim ranks a server by its place in the group.
@@ -101,7 +129,7 @@ func (m *Machine) claim(s *server) claim {
 		if other == s || !m.answers(other) || other.info.Role != events.Replica {
 			continue
 		}
-		follows := other.info.LinkUp && m.same(s.addr, other.info.Master)
+		follows := other.info.LinkUp && m.sourceOf(other) == s
 		if follows && !s.deposed || m.followsMaster(other) && other.info.History == s.info.PreviousHistory {
 			return successor
 		}
@@ -124,18 +152,18 @@ func (m *Machine) objection(s *server, why motive) string {
 		return "it is still loading"
 	case s.seated() && s.info.Seat.Standing:
 		return ""
+	case s.pingError == errBehind:
+		return "it restarted with less data than a replica holds"
 	case s.priority == 0:
 		return "its replica-priority is 0"
 	case s.info.WantsHandover:
 		return "it is shutting down"
 	case s.info.Seat != nil || s.group.inQuorumMode():
 		return m.seatObjection(s, why)
-	case !s.info.HasKeys && !m.hasHistory(s):
+	case m.provenance(s) == blank && !m.dataGivenUp(s.group, why):
 		return "it has never synchronised and holds no data"
 	case why == byForce:
 		return ""
-	case !m.hasHistory(s) && s.info.Role == events.Replica:
-		return "it cannot show that its data came from this group" + overrideAdvice
 	case why == byPlan && !s.group.odown():
 		return m.handoverObjection(s)
 	default:
@@ -143,11 +171,27 @@ func (m *Machine) objection(s *server, why motive) string {
 	}
 }
 
+// dataGivenUp reports whether the group may start again with no data: its master
+// is gone, and an operator asks or nothing better has turned up for a long time.
+// The wait is longer if this sentinel has seen the group at work.
+func (m *Machine) dataGivenUp(g *group, why motive) bool {
+	if m.answers(g.master) && g.master.info.Role != events.Replica {
+		return false
+	}
+	patience := g.FailoverTimeout
+	if len(g.lineage) > 0 {
+		patience *= blankPatience
+	}
+	return why == byForce || g.request.pending() || m.elapsed(g.master.downSince, patience)
+}
+
 func (m *Machine) handoverObjection(s *server) string {
-	listed := s.group.master.info
-	online := slices.Contains(listed.Replicas, s.listedAs) && !slices.Contains(listed.Syncing, s.listedAs)
-	if !online || !s.info.LinkUp || !m.followsMaster(s) {
+	g := s.group
+	switch {
+	case !s.listed() || slices.Contains(g.master.info.Syncing, s.listedAs) || !s.info.LinkUp || !m.followsMaster(s):
 		return "it is not in sync with the master"
+	case s.info.Offset < g.request.owed[s]:
+		return "it has yet to catch up with the master"
 	}
 	return ""
 }
@@ -210,8 +254,9 @@ func (m *Machine) lastActivity(g *group) time.Time {
 	return last
 }
 
-// complain says why each replica was passed over, unless that is old news.
-func (m *Machine) complain(g *group, why motive, since time.Time) {
+// complain returns why each contender was passed over, and publishes that unless
+// it is old news.
+func (m *Machine) complain(g *group, why motive, since time.Time) []string {
 	contenders := g.contenders()
 	reasons := make([]string, len(contenders))
 	for i, s := range contenders {
@@ -222,11 +267,12 @@ func (m *Machine) complain(g *group, why motive, since time.Time) {
 	}
 	complaint := "#" + strings.Join(reasons, "#")
 	if complaint == g.complaint {
-		return
+		return reasons
 	}
 	g.complaint = complaint
 	m.emitServer(events.AbortNoGoodReplica, g.master, "")
 	for i, s := range contenders {
 		m.emit(events.Ineligible, g, m.describeReplica(s), "#"+reasons[i])
 	}
+	return reasons
 }

@@ -91,6 +91,7 @@ func (m *Machine) State() State {
 		for _, p := range g.peers {
 			saved.Peers = append(saved.Peers, PeerState{ID: p.id, Addr: m.lasting(p.link.addr)})
 		}
+		m.addReserve(&saved, g.reserve)
 		state.Groups = append(state.Groups, saved)
 	}
 	return state

@@ -67,6 +67,8 @@ const (
 	longestSaveAllowance = 50 * time.Millisecond
 	// votingWindow is how long a contested election may stay open.
 	votingWindow = 150 * time.Millisecond
+	// helloPatience is how long a hello may block a connection.
+	helloPatience = 250 * time.Millisecond
 	// settleTime is allowed for another party's action to show.
 	settleTime = time.Second
 	// longestHandover bounds the pause in writes of a planned failover.

@@ -125,7 +125,7 @@ func (m *Machine) Group(name string) (GroupView, bool) {
 	}
 	if f := g.failover; f != nil {
 		view.FailoverState = [...]string{
-			electing: "wait_start", selecting: "select_slave",
+			electing: "wait_start", selecting: "select_slave", catchingUp: "select_slave",
 			promoting: "wait_promotion", handingOver: "wait_promotion", reconfiguring: "",
 		}[f.stage]
 		view.Forced = f.motive == byForce && f.stage != reconfiguring
@@ -163,7 +163,7 @@ func (m *Machine) viewServer(s *server) ServerView {
 func viewInstance(instance events.Instance, l *link, downSince time.Time) InstanceView {
 	return InstanceView{
 		Instance: instance, KnownSince: l.createdAt, DownSince: downSince, UnansweredSince: l.unansweredSince,
-		AliveAt: l.aliveAt, RepliedAt: l.repliedAt, Connected: l.connected(),
+		AliveAt: l.aliveAt, RepliedAt: l.repliedAt, Connected: l.connected() && l.pingError != errNoAuth,
 		PendingRequests: l.pending, LinkUsers: max(1, len(l.groups)),
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/picket-ha/picket/events"
@@ -37,6 +38,8 @@ type ledger struct {
 	// forcing is set while an operator sends SENTINEL FAILOVER FORCE.
 	forcing      bool
 	forcedEpochs map[uint64]bool
+	// requestedAt is when each sentinel last took a request for a planned failover.
+	requestedAt map[*sentinel]time.Duration
 }
 
 type ballot struct {
@@ -52,8 +55,8 @@ type candidacy struct {
 func newLedger() ledger {
 	return ledger{
 		votes: map[ballot]string{}, leaders: map[uint64]*sentinel{}, masters: map[uint64]*server{},
-		forcedEpochs: map[uint64]bool{},
-		announced:    map[*sentinel]uint64{}, standing: map[*sentinel]candidacy{}, agreed: map[[2]core.Addr]time.Duration{},
+		forcedEpochs: map[uint64]bool{}, requestedAt: map[*sentinel]time.Duration{},
+		announced: map[*sentinel]uint64{}, standing: map[*sentinel]candidacy{}, agreed: map[[2]core.Addr]time.Duration{},
 	}
 }
 
@@ -85,7 +88,9 @@ func (w *world) checkRequest(s *sentinel, l *link, r core.Request) {
 		w.checkMandate(s)
 	case core.Promote:
 		w.checkMandate(s)
-		if target := w.serverAt(l.Addr); target != nil && !target.isMaster() && target.cannotSync && !target.hasKeys {
+		down, asked := s.view().Master.DownSince, w.ledger.standing[s].forced || w.ledger.requestedAt[s] > 0
+		lastResort := asked || !down.IsZero() && w.now().Sub(down) >= s.view().FailoverTimeout
+		if target := w.serverAt(l.Addr); target != nil && !target.isMaster() && target.cannotSync && !target.hasKeys && !lastResort && target.received[core.Promote] == 0 {
 			w.fail(errUnfit, "%s has never synchronised", target.addr)
 		}
 	}
@@ -133,6 +138,10 @@ func (w *world) checkEvent(s *sentinel, e events.Event) {
 		if _, err := fmt.Sscan(e.Detail, &vote.Leader, &vote.Epoch); err == nil && vote.Leader == s.id {
 			w.ledger.standing[s] = candidacy{vote.Epoch, w.ledger.forcing}
 			w.ledger.forcedEpochs[vote.Epoch] = w.ledger.forcedEpochs[vote.Epoch] || w.ledger.forcing
+		}
+	case events.Fallback:
+		if c := w.ledger.standing[s]; strings.Contains(e.Detail, "without a majority") && w.clock-w.ledger.requestedAt[s] >= 3*time.Second && w.ledger.requestedAt[s] > 0 {
+			w.ledger.standing[s], w.ledger.forcedEpochs[c.epoch] = candidacy{c.epoch, true}, true
 		}
 	case events.ElectedLeader:
 		c := w.ledger.standing[s]

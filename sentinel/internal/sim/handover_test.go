@@ -2,6 +2,7 @@ package sim
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -38,21 +39,39 @@ func TestReplicaThatHasCaughtUpIsPromptedToSaySo(t *testing.T) {
 	})
 }
 
-func TestMasterCarriesOnIfTheReplicaCannotCatchUp(t *testing.T) {
-	s := newStory(t, standard(1))
-	s.a.priority = 1
-	s.begin()
-	s.a.lag = 1
+func TestMasterCarriesOnUntilAReplicaCanCatchUp(t *testing.T) {
+	s := tell(t, standard(1))
+	s.a.lag, s.b.lag = 1, 1
+	s.run(time.Second)
+	s.first.diskFull = true // so that its offset stands still
+	s.must(s.sentinels[0].failover(false))
+	s.stays(time.Minute)
+	s.saw(events.AbortHandover, "the master carries on")
+	s.saw(events.Ineligible, "it has yet to catch up")
+	if pauses := s.first.received[core.HandOver]; pauses != 2 || !s.converged() {
+		t.Fatalf("writes were paused %d times, want once for each replica", pauses)
+	}
+	s.b.lag = 0
+	s.expectMaster(s.replaced(s.first, 2*time.Second), s.b)
+}
+
+func TestRequestThatNoReplicaCanMeetEndsAtFailoverTimeout(t *testing.T) {
+	s := tell(t, standard(1))
+	s.a.lag, s.b.lag, s.first.diskFull = 1, 1, true
 	s.run(time.Second)
 	s.must(s.sentinels[0].failover(false))
-	s.stays(longestPause + time.Second)
-	s.saw(events.AbortHandover, "the master carries on")
-	if !s.converged() {
-		t.Fatal("the group was left in disorder")
-	}
+	s.stays(3*time.Minute + time.Second)
+	s.saw(events.AbortHandover, "within failover-timeout")
+}
 
-	// The votes for that attempt do not hold up a real failover.
+func TestVotesForAFailedHandoverDoNotHoldUpARealFailover(t *testing.T) {
+	s := tell(t, standard(1))
+	s.a.lag, s.b.lag = 1, 1
+	s.run(time.Second)
+	s.must(s.sentinels[0].failover(false))
+	s.within(longestPause+time.Second, "the handover failed", func() bool { return len(s.events(events.AbortHandover)) > 0 })
 	s.sentinels[0].stop()
+	s.run(time.Second)
 	s.first.kill()
 	s.replaced(s.first, 1200*time.Millisecond)
 }
@@ -72,13 +91,59 @@ func TestPlannedFailoverOfADeadMasterGoesAheadAsUsual(t *testing.T) {
 	}
 }
 
-func TestPlannedFailoverThatWinsNoElectionSaysThatItIsOver(t *testing.T) {
+func TestAcceptedFailoverHappensWhateverStandsInItsWay(t *testing.T) {
+	for name, c := range map[string]struct {
+		obstacle func(s *story)
+		limit    time.Duration
+		fallback string
+	}{
+		"the other sentinels have just died": {func(s *story) {
+			s.sentinels[1].stop()
+			s.sentinels[2].stop()
+		}, 4 * time.Second, "without a majority"},
+		"this sentinel is cut off from the master": {func(s *story) {
+			s.cut[[2]string{s.sentinels[0].addr.Host, s.first.addr.Host}] = true
+		}, 1500 * time.Millisecond, "not at work"},
+		"the master is frozen":      {func(s *story) { s.first.pause() }, 1500 * time.Millisecond, "not at work"},
+		"the master is dead":        {func(s *story) { s.first.kill() }, 100 * time.Millisecond, "not at work"},
+		"there is no FAILOVER":      {func(s *story) { s.first.refuses[core.HandOver] = "ERR unknown command 'FAILOVER'" }, 100 * time.Millisecond, "unknown command"},
+		"there is no right to it":   {func(s *story) { s.first.refuses[core.HandOver] = "NOPERM no" }, 100 * time.Millisecond, "NOPERM"},
+		"the master keeps refusing": {func(s *story) { s.first.refuses[core.HandOver] = "ERR no" }, time.Second, "ERR no"},
+		"replicas use a name that is not resolved here": {func(s *story) {
+			s.dns["db"] = s.first.addr.Host
+			s.a.source.Host, s.b.source.Host = "db", "db"
+			s.run(5 * time.Minute)
+			s.never(events.FixReplicaConfig)
+		}, 300 * time.Millisecond, ""},
+		"the master has paused writes and holds a hello": {func(s *story) {
+			s.first.writesPaused = true
+			s.run(2100 * time.Millisecond)
+		}, 600 * time.Millisecond, ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			forSeeds(t, func(t *testing.T, seed uint64) {
+				l := standard(seed)
+				l.settings.DownAfter = time.Minute
+				s := tell(t, l)
+				c.obstacle(s)
+				s.must(s.sentinels[0].failover(false))
+				s.replaced(s.first, c.limit)
+				s.must(s.sentinels[0].rulings[0].Err)
+				if c.fallback == "" {
+					s.never(events.Fallback)
+				} else {
+					s.saw(events.Fallback, c.fallback)
+				}
+			})
+		})
+	}
+}
+
+func TestMasterThatHasPausedWritesIsNotDown(t *testing.T) {
 	s := tell(t, standard(1))
-	s.sentinels[1].stop()
-	s.sentinels[2].stop()
-	s.must(s.sentinels[0].failover(false))
-	s.stays(15 * time.Second)
-	s.saw(events.AbortHandover, "not elected in time")
+	s.first.writesPaused = true
+	s.stays(time.Minute)
+	s.never(events.SubjectivelyDown)
 }
 
 func TestPlannedFailoverNeedsAReplicaInSync(t *testing.T) {
@@ -86,25 +151,21 @@ func TestPlannedFailoverNeedsAReplicaInSync(t *testing.T) {
 	s.a.cannotSync, s.b.cannotSync = true, true
 	s.run(replicationStep)
 	s.must(s.sentinels[0].failover(false))
+	s.stays(1100 * time.Millisecond)
+	err := s.sentinels[0].rulings[0].Err
+	if !errors.Is(err, core.ErrNoGoodReplica) || !strings.Contains(err.Error(), "10.0.0.2:6379: it is not in sync with the master") {
+		t.Errorf("the ruling is %v", err)
+	}
+	s.a.cannotSync = false
 	s.stays(10 * time.Second)
-	s.saw(events.Ineligible, "it is not in sync with the master")
 }
 
-func TestPlannedFailoverNeverGoesAroundALiveMaster(t *testing.T) {
+func TestOnlyAnOperatorHasALiveMasterPassedOver(t *testing.T) {
 	s := tell(t, standard(1))
-	guard := s.sentinels[0]
-	s.cut[[2]string{guard.addr.Host, s.first.addr.Host}] = true
-	s.must(guard.failover(false))
+	s.first.refuses[core.HandOver], s.first.wantsHandover = "NOPERM no", true
+	s.first.publish(core.HandoverHint)
 	s.stays(30 * time.Second)
-	s.saw(events.AbortHandover, "not objectively down")
-}
-
-func TestServerWithoutFailoverCommandAbortsTheHandover(t *testing.T) {
-	s := tell(t, standard(1))
-	s.first.refuses[core.HandOver] = "ERR unknown command 'FAILOVER'"
-	s.must(s.sentinels[0].failover(false))
-	s.stays(10 * time.Second)
-	s.saw(events.AbortHandover, "unknown command")
+	s.saw(events.AbortHandover, "NOPERM")
 }
 
 func TestMasterThatIsShuttingDownIsReplacedAtOnce(t *testing.T) {

@@ -107,18 +107,33 @@ func TestServerOfAnotherGroupAtAReusedAddress(t *testing.T) {
 }
 
 func TestMasterOfAnotherGroupAtTheMastersAddress(t *testing.T) {
-	for name, failedOver := range map[string]bool{"before the failover": false, "after it": true} {
+	watchedBy := func(name string, epoch uint64) func(*story) {
+		return func(s *story) {
+			guard := s.addSentinel(s.first.addr, standard(1).settings)
+			guard.disk.Groups[0].Name, guard.disk.Groups[0].ConfigEpoch = name, epoch
+			guard.start()
+		}
+	}
+	for name, c := range map[string]struct {
+		failedOver bool
+		identity   func(*story)
+	}{
+		"with its ID, before the failover": {false, func(s *story) { s.first.groupID = groupName + "@10.9.9.9:6379" }},
+		"with its ID":                      {true, func(s *story) { s.first.groupID = groupName + "@10.9.9.9:6379" }},
+		"with an ID of another name":       {true, func(s *story) { s.first.groupID = "other@10.0.0.1:6379" }},
+		"watched under another name":       {true, func(s *story) { s.first.groupID = ""; watchedBy("other", 0)(s) }},
+		"with failovers of its own":        {true, func(s *story) { s.first.groupID = ""; watchedBy(groupName, 7)(s) }},
+	} {
 		t.Run(name, func(t *testing.T) {
-			s := tell(t, standard(1))
+			s := withGroupID(t)
 			s.first.kill()
-			if failedOver {
+			if c.failedOver {
 				s.within(3*time.Second, "the group recovered", s.converged)
-				s.addSentinel(s.first.addr, standard(1).settings).start()
 			} else {
 				// Its password keeps our replicas out.
 				s.cut[[2]string{s.a.addr.Host, s.first.addr.Host}], s.cut[[2]string{s.b.addr.Host, s.first.addr.Host}] = true, true
-				s.addServer(s.first.addr).cannotSync = true
 			}
+			c.identity(s)
 			s.first.wipe()
 			s.first.hasKeys = true
 			s.first.start()
@@ -128,6 +143,112 @@ func TestMasterOfAnotherGroupAtTheMastersAddress(t *testing.T) {
 				t.Error("it was taken for one of the group")
 			}
 		})
+	}
+}
+
+func withGroupID(t *testing.T) *story {
+	s := newStory(t, standard(1))
+	for _, server := range s.servers {
+		server.groupID = groupName + "@10.0.0.1:6379"
+	}
+	s.begin()
+	return s
+}
+
+func TestMemberThatReturnsWithRecreatedCompanionsIsDemoted(t *testing.T) {
+	freshSentinel := func(s *story, master *server) { s.addSentinel(master.addr, standard(1).settings).start() }
+	restartSentinels := func(s *story) {
+		s.eachSentinel((*sentinel).stop)
+		s.eachSentinel((*sentinel).start)
+		s.run(time.Second)
+	}
+	for name, c := range map[string]struct {
+		replica    bool
+		companions func(s *story, returning *server)
+	}{
+		"a sentinel": {false, freshSentinel},
+		"a replica":  {false, func(s *story, master *server) { s.addServer(master.addr) }},
+		"both, after the sentinels restarted": {false, func(s *story, master *server) {
+			restartSentinels(s)
+			s.addServer(master.addr)
+			freshSentinel(s, master)
+		}},
+		"a sentinel that has given it an ID": {false, func(s *story, master *server) {
+			master.groupID = groupName + "@" + master.addr.String()
+			freshSentinel(s, master)
+		}},
+		"a replica's own sentinel": {true, func(s *story, master *server) {
+			s.sentinels[0].stop()
+			s.run(2 * time.Second)
+			master.groupID = groupName + "@" + master.addr.String()
+			freshSentinel(s, master)
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := withGroupID(t)
+			returning := map[bool]*server{false: s.first, true: s.a}[c.replica]
+			returning.kill()
+			s.within(3*time.Second, "the group recovered", s.converged)
+			master := s.agreedMaster()
+			returning.wipe()
+			returning.source, returning.groupID, returning.hasKeys = core.Addr{}, "", true
+			c.companions(s, returning)
+			returning.start()
+			s.within(15*time.Second, "it followed", func() bool { return s.agreedMaster() == master && !returning.isMaster() })
+			s.never(events.Foreign)
+		})
+	}
+}
+
+func TestSentinelThatSleptThroughTheReplacementOfAllOthersCatchesUp(t *testing.T) {
+	s := tell(t, standard(1))
+	sleeper := s.sentinels[0]
+	s.eachSentinel((*sentinel).stop)
+	s.first.kill()
+	s.b.kill()
+	next := s.addServer(core.Addr{})
+	s.a.follow(next.addr)
+	fresh := s.addSentinel(next.addr, standard(1).settings)
+	fresh.disk.Groups[0].ConfigEpoch = 3
+	fresh.start()
+	s.run(5 * time.Second)
+	sleeper.start()
+	s.within(5*time.Second, "it learnt of the master", func() bool { return sleeper.master() == next })
+}
+
+func TestSentinelOnTwoNetworksKeepsOneAddress(t *testing.T) {
+	s := tell(t, standard(1))
+	twice := s.sentinels[0]
+	alias := core.Hello{Addr: core.Addr{Host: "192.168.0.1", Port: sentinelPort}, ID: twice.id, Group: groupName, Master: s.first.addr}
+	for range 10 {
+		s.a.publish(alias.String())
+		s.run(2 * time.Second)
+	}
+	s.never(events.SentinelAddressSwitch)
+}
+
+func TestAbsurdEpochBlocksNoElection(t *testing.T) {
+	for _, epoch := range []uint64{1 << 53, 1<<53 + 1<<32, 1<<62 - 1, 1<<63 - 1} {
+		s := tell(t, standard(1))
+		from := s.sentinels[0]
+		s.first.publish(core.Hello{Addr: from.addr, ID: from.id, Group: groupName, Master: s.first.addr, CurrentEpoch: epoch}.String())
+		s.run(time.Second)
+		s.sentinels[1].machine.Answer(s.now(), core.Question{Master: s.first.addr, Epoch: epoch, Candidate: s.newID()})
+		s.run(5 * time.Second)
+		s.first.kill()
+		s.replaced(s.first, 2*time.Second)
+		if got := from.disk.CurrentEpoch; got > 1<<54 {
+			t.Errorf("after a hello with %d the epoch is %d", epoch, got)
+		}
+	}
+}
+
+func TestInstanceThatRefusesTheCredentialsShowsAsDisconnected(t *testing.T) {
+	s := tell(t, standard(1))
+	s.a.refuses[core.Ping] = "NOAUTH Authentication required."
+	s.run(time.Second)
+	if replicas := s.sentinels[0].view().Replicas; replicas[0].Connected || !replicas[1].Connected {
+		t.Errorf("replicas: %+v", replicas)
 	}
 }
 
@@ -160,65 +281,4 @@ func TestMissingRightsAreNamedBeforeTheyAreNeeded(t *testing.T) {
 	clear(s.a.refuses)
 	s.run(10 * time.Second)
 	s.saw(events.MissingRightsOver, "10.0.0.2")
-}
-
-// withNames has the sentinels know the master, and the master list one replica,
-// by name.
-func withNames(t *testing.T, announce bool) *story {
-	s := newStory(t, standard(1))
-	s.dns["db-1"], s.dns["db-2"] = s.first.addr.Host, s.a.addr.Host
-	s.a.announce = core.Addr{Host: "db-2", Port: serverPort}
-	s.eachSentinel(func(guard *sentinel) {
-		guard.disk.Options.ResolveHostnames, guard.disk.Options.AnnounceHostnames = true, announce
-		guard.disk.Groups[0].Master.Host = "db-1"
-	})
-	return s
-}
-
-func TestServerKnownByNameAndAddressHasOneEntry(t *testing.T) {
-	s := withNames(t, true)
-	guard := s.sentinels[0]
-	guard.disk.Groups[0].Replicas = []core.Addr{s.a.addr, s.a.announce, s.first.addr}
-	s.begin()
-	replicas := guard.view().Replicas
-	if len(replicas) != 2 || replicas[0].Name != "db-2:6379" {
-		t.Fatalf("replicas: %+v", replicas)
-	}
-}
-
-func TestFailoverNeedsNoDNS(t *testing.T) {
-	for host, announce := range map[string]bool{"db-2": true, "10.0.0.2": false} {
-		s := withNames(t, announce)
-		s.a.priority = 1
-		s.begin()
-		s.dnsDelay = time.Hour
-		s.run(30 * time.Second)
-		s.first.kill()
-		s.replaced(s.first, 1100*time.Millisecond)
-		s.saw(events.SwitchMaster, host+" 6379")
-	}
-}
-
-func TestChangedAddressIsFollowed(t *testing.T) {
-	s := withNames(t, true)
-	s.begin()
-	s.a.kill()
-	s.a.addr.Host, s.dns["db-2"] = "10.0.0.77", "10.0.0.77"
-	s.a.start()
-	s.run(15 * time.Second)
-	s.saw(events.AddressChange, "db-2 10.0.0.2 10.0.0.77")
-	for _, replica := range s.sentinels[0].view().Replicas {
-		if !replica.DownSince.IsZero() || len(s.sentinels[0].view().Replicas) != 2 {
-			t.Fatalf("replicas: %+v", s.sentinels[0].view().Replicas)
-		}
-	}
-}
-
-func TestNameThatStopsResolvingKeepsItsAddress(t *testing.T) {
-	s := withNames(t, true)
-	s.begin()
-	s.dnsFails = true
-	s.stays(time.Minute)
-	s.saw(events.Unresolved, "db-1")
-	s.never(events.SubjectivelyDown)
 }

@@ -42,7 +42,7 @@ func TestChoiceOfReplica(t *testing.T) {
 	}
 }
 
-func TestEmptyReplicaIsNotPromotedEvenAsTheLastOrByForce(t *testing.T) {
+func TestEmptyReplicaIsNotPromotedWhileDataMayReturn(t *testing.T) {
 	s := tell(t, standard(1))
 	s.b.kill()
 	s.first.kill()
@@ -52,9 +52,6 @@ func TestEmptyReplicaIsNotPromotedEvenAsTheLastOrByForce(t *testing.T) {
 	s.stays(time.Minute)
 	s.saw(events.AbortNoGoodReplica, "master mymaster")
 	s.saw(events.Ineligible, "10.0.0.2 6379 @ mymaster 10.0.0.1 6379 #it has never synchronised")
-	if err := s.sentinels[0].failover(true); !errors.Is(err, core.ErrNoGoodReplica) {
-		t.Errorf("FORCE: %v", err)
-	}
 
 	// No timeout has to run out once a good replica is back.
 	s.b.start()
@@ -111,18 +108,105 @@ func TestSentinelsThatStartLongAfterTheFailureStillAct(t *testing.T) {
 	s.replaced(s.first, 2*time.Second)
 }
 
-func TestDataOfUnknownOriginNeedsForce(t *testing.T) {
-	s := tell(t, standard(1))
-	s.powerCut(func() {
-		for _, replica := range s.servers[1:] {
-			replica.wipe()
-			replica.hasKeys = true // as after loading Redis's AOF, which has no position
+func TestEmptyReplicaIsTheLastResort(t *testing.T) {
+	wipe := func(s *story) {
+		s.a.wipe()
+		s.b.wipe()
+	}
+	t.Run("after failover-timeout", func(t *testing.T) {
+		s := tell(t, standard(1))
+		s.powerCut(func() { wipe(s) })
+		s.stays(3 * time.Minute)
+		s.replaced(s.first, 2*time.Second)
+	})
+	for name, force := range map[string]bool{"on request": false, "by force": true} {
+		t.Run(name, func(t *testing.T) {
+			s := tell(t, standard(1))
+			s.powerCut(func() { wipe(s) })
+			s.stays(10 * time.Second)
+			s.must(s.sentinels[0].failover(force))
+			s.replaced(s.first, time.Second)
+		})
+	}
+	t.Run("never in place of a working master", func(t *testing.T) {
+		s := tell(t, standard(1))
+		s.powerCut(func() {
+			wipe(s)
+			s.a.cannotSync, s.b.cannotSync = true, true
+			s.first.start()
+		})
+		s.run(10 * time.Second)
+		if err := s.sentinels[0].failover(true); !errors.Is(err, core.ErrNoGoodReplica) {
+			t.Errorf("FORCE: %v", err)
 		}
 	})
-	s.stays(time.Minute)
-	s.saw(events.Ineligible, "cannot show that its data came from this group; SENTINEL FAILOVER with FORCE")
-	s.must(s.sentinels[0].failover(true))
-	s.replaced(s.first, time.Second)
+}
+
+func TestReplicaWithDataButNoPositionIsPromoted(t *testing.T) {
+	s := tell(t, standard(1))
+	s.powerCut(func() {
+		s.a.wipe()
+		s.b.wipe()
+		s.a.priority, s.b.hasKeys = 1, true // as after loading Redis's AOF
+	})
+	s.expectMaster(s.replaced(s.first, 2*time.Second), s.b)
+}
+
+func TestPreferredReplicaCatchesUpBeforeItIsPromoted(t *testing.T) {
+	for name, c := range map[string]struct {
+		groupID       string
+		donorPriority int
+		stuck         bool
+	}{
+		"from Picket":               {"g", 100, false},
+		"from Picket of priority 0": {"g", 0, false},
+		"from Redis":                {"", 100, false},
+		"or gives way":              {"g", 100, true},
+		"or gives way to Redis":     {"", 100, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newStory(t, standard(1))
+			s.a.groupID, s.b.groupID = c.groupID, c.groupID
+			s.a.priority, s.b.priority, s.a.lag = 1, c.donorPriority, 500
+			s.begin()
+			s.first.kill()
+			most := s.b.offset
+			s.a.lag, s.a.cannotSync = 0, c.stuck
+			next := s.replaced(s.first, 2*time.Second+longestPause)
+			s.expectMaster(next, map[bool]*server{false: s.a, true: s.b}[c.stuck])
+			if next.offset < most || len(s.events(events.SwitchMaster)) != len(s.sentinels) {
+				t.Errorf("the new master is at %d of %d", next.offset, most)
+			}
+			if c.groupID != "" && !c.stuck && s.b.received[core.Promote] > 0 {
+				t.Error("the donor was promoted")
+			}
+			s.within(time.Second, "all followed", s.converged)
+		})
+	}
+}
+
+func TestMasterThatReturnsUnnoticedByItsReplicas(t *testing.T) {
+	restart := func(s *story, meanwhile func()) {
+		s.a.severed, s.b.severed = true, true
+		s.first.kill()
+		meanwhile()
+		s.first.start()
+	}
+	t.Run("is replaced if it is empty", func(t *testing.T) {
+		s := tell(t, standard(1))
+		restart(s, s.first.wipe)
+		if next := s.replaced(s.first, downAfter/2); !next.hasKeys {
+			t.Error("the data is gone")
+		}
+	})
+	t.Run("or else gets them back", func(t *testing.T) {
+		s := tell(t, standard(1))
+		restart(s, func() {})
+		s.stays(downAfter)
+		if s.a.history != s.first.history || s.a.received[core.DropLink] == 0 {
+			t.Error("the replica still waits on its dead link")
+		}
+	})
 }
 
 func TestColdStartWaitsForALoadingMaster(t *testing.T) {

@@ -16,6 +16,7 @@ type sentinel struct {
 	links   map[core.LinkID]*link
 	timer   time.Time
 	ticks   int
+	rulings []core.Ruling
 
 	disk   core.State
 	saved  uint64
@@ -69,6 +70,7 @@ func (s *sentinel) flush() {
 		w.log = append(w.log, entry{w.clock, s, n.Event})
 		w.checkEvent(s, n.Event)
 	}
+	s.rulings = append(s.rulings, out.Rulings...)
 	if out.Crash {
 		s.stop()
 		return
@@ -93,7 +95,7 @@ func (s *sentinel) flush() {
 			if ip, ok := w.dns[host]; ok && !w.dnsFails {
 				ips = []string{ip}
 			}
-			s.input(life, func(m *core.Machine) { m.Resolved(w.now(), host, ips) })
+			s.input(life, func(m *core.Machine) { m.Resolved(w.now(), host, ips, ips == nil && !w.dnsFails) })
 		})
 	}
 	s.save()
@@ -166,7 +168,11 @@ func (s *sentinel) failover(force bool) error {
 	s.w.note("SENTINEL FAILOVER on %s, force %v", s.addr, force)
 	s.w.ledger.forcing = force
 	defer func() { s.w.ledger.forcing = false }()
-	return s.operate(func(m *core.Machine, now time.Time) error { return m.Failover(now, groupName, force) })
+	err := s.operate(func(m *core.Machine, now time.Time) error { return m.Failover(now, groupName, force) })
+	if err == nil && !force {
+		s.w.ledger.requestedAt[s] = s.w.clock
+	}
+	return err
 }
 
 func (s *sentinel) view() core.GroupView {
@@ -185,6 +191,8 @@ type link struct {
 	owner             *sentinel
 	life              int
 	lastOut, lastBack time.Duration
+	// blocked is set once a hello has been held: nothing behind it is answered.
+	blocked bool
 }
 
 func (l *link) open() bool { return l.owner.running && l.owner.links[l.Link] == l }
@@ -237,7 +245,12 @@ func (e *exchange) arrive() {
 	var target *process
 	var serve func()
 	if s := w.serverAt(e.Addr); s != nil {
-		target, serve = &s.process, func() { e.respond(s.serve(e.request)) }
+		target, serve = &s.process, func() {
+			e.blocked = s.writesPaused && (e.blocked || e.request.Verb == core.SayHello)
+			if !e.blocked {
+				e.respond(s.serve(e.request))
+			}
+		}
 	} else if s := w.sentinelAt(e.Addr); s != nil {
 		target, serve = &s.process, func() { s.serve(e.request, e.respond) }
 	}

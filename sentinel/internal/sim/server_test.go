@@ -19,6 +19,8 @@ type server struct {
 	priority  int
 	// announce is the address that its master lists it under, if not its own.
 	announce core.Addr
+	// alias is a second IP address at which it answers.
+	alias string
 
 	source      core.Addr // zero on a master
 	linked      bool
@@ -38,6 +40,12 @@ type server struct {
 	slowToAck bool
 	// lag is how far it stays behind its master.
 	lag int64
+	// groupID is set on a Picket server.
+	groupID string
+	// writesPaused holds hellos, as CLIENT PAUSE does.
+	writesPaused bool
+	// severed keeps a replica's link up in its own eyes, until it is told to drop it.
+	severed bool
 	// seat is nil unless it is in quorum mode.
 	seat *seat
 	// refuses maps requests to the errors that they get.
@@ -79,7 +87,7 @@ func (s *server) kill() {
 	s.linked, s.successor, s.wantsHandover = false, nil, false
 	s.dropSubscribers()
 	for _, other := range s.w.servers {
-		if other.linked && s.w.serverAt(other.source) == s {
+		if other.linked && !other.severed && s.w.serverAt(other.source) == s {
 			other.unlink()
 		}
 	}
@@ -112,7 +120,7 @@ func (s *server) follow(source core.Addr) {
 	if s.source != source {
 		s.neverLinked = s.neverLinked || s.isMaster()
 		s.unlink()
-		s.source = source
+		s.source, s.severed = source, false
 	}
 }
 
@@ -157,7 +165,10 @@ func (s *server) lead() {
 
 func (s *server) sync() {
 	source := s.w.serverAt(s.source)
-	if s.cannotSync || !s.reaches(source) || !source.isMaster() && !source.linked {
+	if s.severed {
+		return
+	}
+	if s.cannotSync || !s.reaches(source) || !source.isMaster() && !source.linked && (source.groupID == "" || source.offset <= s.offset && !s.linked) {
 		s.unlink()
 		return
 	}
@@ -171,6 +182,7 @@ func (s *server) info() *core.Info {
 	info := &core.Info{
 		RunID: s.runID, Role: events.Master, Uptime: (s.w.clock - s.startedAt).Truncate(time.Second),
 		History: s.history, PreviousHistory: s.previousHistory, Offset: s.offset,
+		Picket: s.groupID != "", GroupID: s.groupID,
 		HasKeys: s.hasKeys, Loading: s.loading, AOFFailing: s.diskFull,
 		HandingOver: s.successor != nil, WantsHandover: s.wantsHandover, Seat: s.describeSeat(),
 	}
@@ -182,7 +194,7 @@ func (s *server) info() *core.Info {
 		}
 	}
 	for _, other := range s.w.servers {
-		if other.running && (other.linked || other.cannotSync) && s.w.serverAt(other.source) == s {
+		if other.running && !other.severed && (other.linked || other.cannotSync) && s.w.serverAt(other.source) == s {
 			info.Replicas = append(info.Replicas, other.listedAs())
 		}
 	}
@@ -220,6 +232,9 @@ func (s *server) serve(r core.Request) core.Reply {
 		s.successor, s.handoverDeadline = s.w.serverAt(r.Target), s.w.clock+r.Patience
 	case core.CancelHandOver:
 		s.successor = nil
+	case core.DropLink:
+		s.severed = false
+		s.unlink()
 	case core.PromptAck:
 		s.slowToAck = false
 	case core.CheckRights:

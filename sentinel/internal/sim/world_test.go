@@ -176,7 +176,7 @@ func (w *world) serverAt(addr core.Addr) *server {
 		addr.Host = ip
 	}
 	for _, s := range w.servers {
-		if s.addr == addr {
+		if s.addr == addr || s.alias != "" && s.alias == addr.Host {
 			return s
 		}
 	}

@@ -1,0 +1,137 @@
+package core
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+)
+
+const (
+	// requestElectionTime is how long an accepted request waits to be elected.
+	requestElectionTime = 3 * time.Second
+	// handoverAttempts is how often a master is asked before it is passed over.
+	handoverAttempts = 2
+)
+
+// request is an operator's SENTINEL FAILOVER, from the command until the switch.
+//
+// It is judged on fresh INFO before the operator gets an answer. Once accepted it
+// outlives failed attempts, and drops each precaution that Redis Sentinel does not
+// take, the election and the master's help, if that stands in its way.
+type request struct {
+	// since is zero if there is none.
+	since    time.Time
+	accepted bool
+	// seekingSince is when it began to seek election for its next attempt.
+	seekingSince time.Time
+	// refusals counts the handovers that failed through no fault of the replica's data.
+	refusals int
+	// owed holds, for each replica that a pause did not let catch up, the offset
+	// that it must reach before writes are paused for it again.
+	owed map[*server]int64
+}
+
+func (r *request) pending() bool { return !r.since.IsZero() }
+
+// Ruling answers a planned Failover.
+type Ruling struct {
+	Group string
+	// Err is nil if the failover will happen.
+	Err error
+}
+
+// Refusal is ErrNoGoodReplica with its reasons, where Redis Sentinel would have gone ahead.
+type Refusal struct{ Reasons string }
+
+func (r Refusal) Error() string { return r.Reasons }
+func (Refusal) Unwrap() error   { return ErrNoGoodReplica }
+
+// Failover begins an unconditional failover if force is set. Otherwise it asks
+// for a planned one, and unless it returns an error, a Ruling follows within
+// about a second.
+func (m *Machine) Failover(now time.Time, name string, force bool) error {
+	return m.operate(now, name, func(g *group) error {
+		f := g.failover
+		switch {
+		// An election that cannot be won must not stand in the way of FORCE.
+		case f != nil && (!force || f.stage != electing), !force && g.request.pending():
+			return ErrInProgress
+		case len(g.contenders()) == 0, force && m.choose(g, byForce, time.Time{}) == nil:
+			return m.refusal(g, byForce, time.Time{})
+		case force:
+			m.stand(g, byForce)
+		case g.usableVoters() < g.election().Needed():
+			return ErrNoMajority
+		default:
+			g.request = request{since: m.now, owed: map[*server]int64{}}
+			m.stir(g)
+		}
+		return nil
+	})
+}
+
+func (m *Machine) refusal(g *group, why motive, since time.Time) error {
+	g.complaint = ""
+	var reasons []string
+	for i, reason := range m.complain(g, why, since) {
+		reasons = append(reasons, fmt.Sprintf("%s: %s", m.announced(g.contenders()[i].addr), reason))
+	}
+	if m.choose(g, byForce, since) == nil {
+		return ErrNoGoodReplica
+	}
+	return Refusal{strings.Join(reasons, ". ")}
+}
+
+// reviewRequest rules on a new request, and ends one that has run out of time.
+func (m *Machine) reviewRequest(g *group) {
+	r := &g.request
+	switch {
+	case !r.pending():
+	case r.accepted:
+		if g.failover == nil && m.elapsed(r.since, g.FailoverTimeout) {
+			m.emitServer(events.AbortHandover, g.master, "#no replica could take over within failover-timeout")
+			m.endRequest(g, nil)
+		}
+	case !m.surveyed(g, r.since):
+	case m.choose(g, m.requestMotive(g, r.since), r.since) != nil:
+		r.accepted, g.candidacy = true, candidacy{}
+		m.out.Rulings = append(m.out.Rulings, Ruling{Group: g.name})
+	case !g.awaitsSync() || m.elapsed(r.since, settleTime):
+		m.endRequest(g, m.refusal(g, m.requestMotive(g, r.since), r.since))
+	}
+}
+
+// awaitsSync reports whether some replica may be just finishing its sync.
+func (g *group) awaitsSync() bool {
+	for _, s := range g.replicas() {
+		if s.reachable() && s.priority != 0 && g.master.reachable() {
+			return true
+		}
+	}
+	return false
+}
+
+// endRequest gives the operator err, if the request has not been ruled on yet.
+func (m *Machine) endRequest(g *group, err error) {
+	if g.request.pending() && !g.request.accepted {
+		m.out.Rulings = append(m.out.Rulings, Ruling{g.name, err})
+	}
+	g.request = request{}
+}
+
+// requestMotive says by which rules a request picks a replica: a master that has
+// not shown itself at work since the given time is treated as failed.
+func (m *Machine) requestMotive(g *group, since time.Time) motive {
+	s := g.master
+	if !g.odown() && m.answers(s) && s.informedSince(since) && s.info.Role == events.Master && !s.loading() {
+		return byPlan
+	}
+	return byFailure
+}
+
+// electionOverdue reports whether the request may go ahead without a majority.
+func (m *Machine) electionOverdue(g *group) bool {
+	return g.request.accepted && m.elapsed(g.request.seekingSince, requestElectionTime)
+}

@@ -1,0 +1,110 @@
+package core
+
+import (
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+)
+
+// reserve holds the instances that still answered when their group was reset.
+// They are normally found again through the master. If that fails first, only
+// this list leads to a replica that can be promoted.
+type reserve struct {
+	since    time.Time
+	replicas []Addr
+	peers    []PeerState
+}
+
+// Reset forgets a group's replicas and sentinels, and any failover in progress.
+// Those that are alive are found again. Epochs, the last vote and what is known
+// of the master are kept, so that repeated resets cannot put off a failover.
+func (m *Machine) Reset(now time.Time, name string) error {
+	return m.operate(now, name, func(g *group) error {
+		r := &g.reserve
+		r.since = m.now
+		for _, s := range g.replicas() {
+			if s.reachable() && s.foreign == "" && !slices.Contains(r.replicas, s.addr) {
+				r.replicas = append(r.replicas, s.addr)
+			}
+		}
+		for _, p := range g.peers {
+			if p.reachable() {
+				r.peers = slices.DeleteFunc(r.peers, func(old PeerState) bool { return old.ID == p.id })
+				r.peers = append(r.peers, PeerState{ID: p.id, Addr: p.link.addr})
+			}
+		}
+		m.endRequest(g, ErrInterrupted)
+		m.forget(g, slices.DeleteFunc(slices.Clone(g.replicas()), m.leftBehind))
+		// The master's last INFO lists the replicas that have just been forgotten.
+		info := *g.master.info
+		info.Replicas, info.Syncing = nil, nil
+		g.master.info, g.candidacy = &info, candidacy{}
+		g.master.membership = membership{}
+		m.stir(g)
+		m.emitServer(events.ResetMaster, g.master, "")
+		return nil
+	})
+}
+
+// leftBehind reports whether a live server has yet to be moved to the new master,
+// which therefore cannot list it. Forgotten, a former master would stay writable.
+func (m *Machine) leftBehind(s *server) bool {
+	source := m.sourceOf(s)
+	return s.connected() && s.foreign == "" && (s.deposed || source != nil && source.formerMaster)
+}
+
+func (m *Machine) forget(g *group, replicas []*server) {
+	g.failover = nil
+	for _, s := range replicas {
+		m.removeReplica(s)
+	}
+	for _, p := range slices.Clone(g.peers) {
+		m.removePeer(g, p)
+	}
+	m.Touch()
+}
+
+// reviewReserve brings the reserve back if the master cannot lead to it, and drops
+// it once the master has worked for long enough to have done so.
+func (m *Machine) reviewReserve(g *group) {
+	r, master := g.reserve, g.master
+	working := master.informedSince(r.since) && master.info.Role == events.Master && !master.loading()
+	switch {
+	case r.since.IsZero():
+		return
+	case master.down() || !master.connected():
+		m.restoreReserve(g)
+	case !working || master.aliveAt.Before(r.since.Add(m.helloLifetime())):
+		return
+	}
+	g.reserve = reserve{}
+	m.Touch()
+}
+
+func (m *Machine) restoreReserve(g *group) {
+	for _, addr := range g.reserve.replicas {
+		m.learnServer(g, addr)
+	}
+	for _, p := range g.reserve.peers {
+		if g.findPeer(p.ID) == nil && m.peerAt(g, p.Addr) == nil && len(g.peers) < MaxPeers {
+			m.emit(events.SentinelFound, g, m.describePeer(m.addPeer(g, p.ID, p.Addr)), "")
+		}
+	}
+}
+
+// addReserve lets the reserve outlive a restart. A saved state may name an
+// instance twice for Picket, but not for Redis.
+func (m *Machine) addReserve(saved *GroupState, r reserve) {
+	for _, addr := range r.replicas {
+		same := func(known Addr) bool { return m.same(known, addr) }
+		if !same(saved.Master) && !slices.ContainsFunc(saved.Replicas, same) {
+			saved.Replicas = append(saved.Replicas, m.lasting(addr))
+		}
+	}
+	for _, p := range r.peers {
+		if !slices.ContainsFunc(saved.Peers, func(known PeerState) bool { return known.ID == p.ID || m.same(known.Addr, p.Addr) }) {
+			saved.Peers = append(saved.Peers, PeerState{ID: p.ID, Addr: m.lasting(p.Addr)})
+		}
+	}
+}

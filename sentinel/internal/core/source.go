@@ -1,0 +1,73 @@
+package core
+
+import (
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/events"
+)
+
+// source is what is known of the server that a replica copies. The replica may
+// call it by a name that this sentinel does not resolve, or by another of its
+// addresses, so the master's own word counts too.
+type source struct {
+	// since is when the replica first gave the address that it gives now.
+	since time.Time
+	// listedBy is the server that has since been seen to feed it.
+	listedBy *server
+	// severedFrom is the master's run ID when the replica was last made to reconnect.
+	severedFrom string
+}
+
+// sourceOf returns the server of the group that s is set to follow, or nil.
+func (m *Machine) sourceOf(s *server) *server {
+	if s.info.Role != events.Replica {
+		return nil
+	}
+	if known := m.findServer(s.group, s.info.Master); known != nil {
+		return known
+	}
+	return s.source.listedBy
+}
+
+func (m *Machine) followsMaster(s *server) bool { return m.sourceOf(s) == s.group.master }
+
+func (s *server) listed() bool { return slices.Contains(s.group.master.info.Replicas, s.listedAs) }
+
+// noteSources follows each INFO.
+func (m *Machine) noteSources(g *group) {
+	master := g.master
+	for _, s := range g.replicas() {
+		if s.info.LinkUp && s.info.History == master.info.History && master.informedSince(s.source.since) && s.listed() {
+			s.source.listedBy = master
+		}
+	}
+}
+
+// severed reports whether a replica takes its link to be up, while the process
+// that is now the master has never heard of it. That is what a machine leaves
+// behind when it vanishes and its name or address passes to another.
+func (m *Machine) severed(s *server) bool {
+	master := s.group.master
+	fresh := !master.restartSeenAt.IsZero() && s.informedSince(master.restartSeenAt) && s.trusted() && master.checked
+	return fresh && s.info.LinkUp && m.followsMaster(s) && !s.listed() && s.info.History != master.info.History &&
+		master.info.Role == events.Master && !master.loading() && master.info.Seat == nil
+}
+
+// emptied reports whether the master has come back with no data, while a replica
+// that has yet to notice can still be promoted.
+func (m *Machine) emptied(g *group) bool {
+	return !g.master.info.HasKeys && slices.ContainsFunc(g.replicas(), func(s *server) bool {
+		return s.info.HasKeys && m.severed(s) && m.objection(s, byFailure) == ""
+	})
+}
+
+// mendLink spares a severed replica the wait for repl-timeout. A master that has
+// lost data learns so only when its replicas come.
+func (m *Machine) mendLink(s *server) {
+	master := s.group.master
+	if !master.down() && s.source.severedFrom != master.info.RunID && m.severed(s) {
+		s.source.severedFrom = master.info.RunID
+		m.send(s.group, s.link, nil, Request{Verb: DropLink})
+	}
+}
