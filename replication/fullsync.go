@@ -157,7 +157,9 @@ func (w *snapshotWriter) Write(p []byte) (int, error) {
 	if err := w.conn.SetWriteDeadline(time.Now().Add(w.timeout)); err != nil {
 		return 0, err
 	}
+	w.replica.sending.Store(true)
 	n, err := w.conn.Write(p)
+	w.replica.sending.Store(false)
 	w.replica.sent.Add(int64(n))
 	w.replica.node.counters.sent.Add(int64(n))
 	return n, err

@@ -27,6 +27,7 @@ type masterConn struct {
 
 	writing sync.Mutex
 	ack     []byte
+	effort  effort
 }
 
 func newMasterConn(l *link, conn net.Conn, timeout time.Duration) *masterConn {

@@ -50,6 +50,7 @@ type Node struct {
 
 	// group is nil unless the node is in quorum mode.
 	group Group
+	pace  pace
 
 	failover   *failover
 	restart    restart

@@ -50,11 +50,16 @@ func (c *masterConn) write(p []byte) error {
 func (c *masterConn) receiveSnapshot(offer syncOffer) error {
 	l := c.link
 	// A master that has sent its last byte expects signs of life.
-	defer c.every(keepAlivePeriod/2, keepAlivePeriod/2, func() error { return c.write([]byte{'\n'}) })()
+	stop, pulsing := c.startPulse()
+	if !pulsing {
+		stop = c.every(keepAlivePeriod/2, keepAlivePeriod/2, c.showLife)
+	}
+	defer stop()
 	l.syncRead.Store(0)
 	if err := l.beginSync(-1); err != nil {
 		return err
 	}
+	c.effort.waiting.Store(true)
 	framed, size, err := wire.OpenSnapshot(c.reader)
 	if err != nil {
 		return err
@@ -62,7 +67,7 @@ func (c *masterConn) receiveSnapshot(offer syncOffer) error {
 	if err := l.beginSync(size); err != nil {
 		return err
 	}
-	body := io.TeeReader(framed, progress{l})
+	body := io.TeeReader(c.effort.watch(framed), progress{l})
 	staged, err := l.node.host.Dataset.Stage(l.ctx, body)
 	if err != nil {
 		return fmt.Errorf("the master's snapshot is unusable, so the data stays as it was: %w", err)
@@ -101,7 +106,9 @@ func (c *masterConn) follow() error {
 	done := make(chan struct{})
 	defer close(done)
 	l.node.workers.Go(func() { c.acknowledgeWhenDue(done) })
-	stream := wire.NewStream(c.reader)
+	stop, _ := c.startPulse()
+	defer stop()
+	stream := wire.NewStream(c.effort.watch(c.reader))
 	for {
 		batch, err := stream.Next()
 		if _, garbled := errors.AsType[resp.ProtocolError](err); garbled {
@@ -115,6 +122,7 @@ func (c *masterConn) follow() error {
 		}
 		ack, err := l.applyWhenFree(batch)
 		if err == nil && ack >= 0 {
+			c.effort.applied.Add(int64(len(batch.Bytes)))
 			err = c.acknowledge(ack)
 		}
 		if err != nil {
@@ -222,6 +230,7 @@ func (c *masterConn) acknowledgeAll() error {
 func (c *masterConn) acknowledge(offset int64) error {
 	c.writing.Lock()
 	defer c.writing.Unlock()
+	c.effort.acked.Store(max(c.effort.acked.Load(), offset))
 	var digits [20]byte
 	// Redis reads no further than the offset.
 	args := [][]byte{[]byte("REPLCONF"), []byte("ACK"), strconv.AppendInt(digits[:0], offset, 10), []byte(priorityOption), []byte("0")}

@@ -60,6 +60,8 @@ type Replica struct {
 	heardAt       time.Time
 	overSoftSince time.Time
 	neverPromote  bool
+	// pulsed is set by a sign of life, until a Membership has observed it.
+	pulsed bool
 	// cursor is nil until the replica's place in the stream is fixed.
 	cursor *backlog.Cursor
 	// greeting answers a PSYNC that continues. It is empty for a full sync.
@@ -73,6 +75,8 @@ type Replica struct {
 	spilling atomic.Bool
 	overflow chan struct{}
 	sent     atomic.Int64
+	// sending is set while a piece of its snapshot waits for the socket.
+	sending atomic.Bool
 }
 
 func newReplica(n *Node, h Handshake, legacy bool) *Replica {
@@ -239,7 +243,7 @@ func parseAck(c wire.Command) acknowledgement {
 
 func (r *Replica) heard(ack acknowledgement, now time.Time) {
 	n := r.node
-	r.heardAt = now
+	r.heardAt, r.pulsed = now, r.pulsed || ack.offset < 0
 	if ack.offset < 0 || r.state != online || r.ctx.Err() != nil {
 		return
 	}
@@ -272,7 +276,7 @@ func (r *Replica) enforceHardLimit() {
 	if r.spilling.Load() {
 		limit += spillHeadroom
 	}
-	if config.OutputLimit.Hard > 0 && behind > limit {
+	if config.OutputLimit.Hard > 0 && r.arrears() > limit {
 		r.dropForLimit("hard", behind)
 	}
 }
@@ -288,7 +292,7 @@ func (c *Config) spillThreshold() int64 {
 }
 
 func (r *Replica) enforceDeadlines(now time.Time) {
-	config, behind := &r.node.config, r.Backlog()
+	config, behind := &r.node.config, r.arrears()
 	r.enforceHardLimit() // The disk may have stopped taking the stream since the last batch.
 	switch soft := config.OutputLimit.Soft; {
 	case r.ctx.Err() != nil:

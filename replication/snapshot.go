@@ -112,7 +112,8 @@ func (n *Node) nextSnapshot(now time.Time) (due *snapshot, waiting bool) {
 		return nil, false
 	}
 	kind := replicas[0].snapshotKind()
-	enough := config.SyncReplicas > 0 && len(replicas) >= config.SyncReplicas
+	enough := config.SyncReplicas > 0 && len(replicas) >= config.SyncReplicas ||
+		slices.ContainsFunc(replicas, func(r *Replica) bool { return r.awaitedByGroup(now) })
 	if kind.diskless && !enough && now.Sub(replicas[0].attachedAt) < config.SyncDelay {
 		return nil, true
 	}

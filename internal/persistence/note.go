@@ -29,6 +29,8 @@ type Origin struct {
 	CommandsAfterNote int64
 	// FromAOF says that an AOF was replayed, and Repaired that its end was cut off.
 	FromAOF, Repaired bool
+	// Failed says that a command of the AOF did, so the data may not be what was written.
+	Failed bool
 }
 
 // Origin is known once Load has returned.

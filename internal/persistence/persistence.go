@@ -44,6 +44,8 @@ type Manager struct {
 	// Synced may be set while the server is assembled. It is called after each sync
 	// under appendfsync always, with or without the lock, and must not block.
 	Synced func()
+	// Reloading may be set too. It is called before DEBUG LOADAOF, and its result after.
+	Reloading func() (reloaded func())
 
 	engine *engine.Engine
 	hub    *session.Hub

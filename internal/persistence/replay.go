@@ -47,6 +47,7 @@ func (m *Manager) replayJournal(ctx context.Context, store *aof.Store) (Origin, 
 
 	err = aof.Replay(m.files, store.Paths(), p)
 	if p.failures > 0 {
+		p.origin.Failed = true
 		m.hub.Log.Error("commands of the AOF failed, so the data may differ from what was written", "commands", p.failures)
 	}
 	return p.origin, err
