@@ -25,6 +25,8 @@ type Seat struct {
 	Promised int64
 	// Blank is true while it has no state file, and so no say.
 	Blank bool
+	// Intact is true while it holds all that it ever acknowledged.
+	Intact bool
 	// Polling is the harmless start of a takeover. Standing is the rest, which a
 	// rival's takeover would undo.
 	Polling, Standing bool
@@ -56,6 +58,8 @@ func (seat *Seat) set(field, value string) {
 		seat.Promised, _ = strconv.ParseInt(value, 10, 64)
 	case "blank":
 		seat.Blank = value == "1"
+	case "intact":
+		seat.Intact = value == "1"
 	case "role":
 		seat.Polling, seat.Standing = value == "polling", value == "candidate" || value == "fetching"
 	case "majority_lost":

@@ -153,7 +153,7 @@ func (m *Machine) backers(s *server) quorum.Takeover {
 
 // compareSeats orders eligible members, best first. One that has won or is
 // standing comes before all else, since promoting another would undo its work.
-// Among equals in priority, the most advanced has nothing to fetch.
+// Among equals in priority, the most advanced of the intact has nothing to fetch.
 func compareSeats(a, b *server) int {
 	bid := func(s *server) int64 {
 		if s.info.Seat.Standing || s.reigns() {
@@ -161,10 +161,17 @@ func compareSeats(a, b *server) int {
 		}
 		return 0
 	}
+	soundTerm := func(s *server) int64 {
+		if s.info.Seat.Intact {
+			return s.info.Seat.Term
+		}
+		return 0
+	}
 	return cmp.Or(
 		cmp.Compare(bid(b), bid(a)),
 		a.failedToServe.Compare(b.failedToServe),
 		cmp.Compare(a.priority, b.priority),
+		cmp.Compare(soundTerm(b), soundTerm(a)),
 		cmp.Compare(b.info.Seat.Term, a.info.Seat.Term),
 		cmp.Compare(b.info.Offset, a.info.Offset),
 		cmp.Compare(a.info.RunID, b.info.RunID),

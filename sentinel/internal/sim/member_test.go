@@ -96,7 +96,7 @@ func (s *server) describeSeat() *core.Seat {
 	}
 	described := &core.Seat{
 		Group: s.seat.group, Self: s.addr.String(), Listed: true, Term: s.seat.term, Promised: s.seat.promised,
-		Standing: s.seat.standing, MajorityLost: s.majorityLost(), Failure: s.seat.failure,
+		Intact: s.seat.intact, Standing: s.seat.standing, MajorityLost: s.majorityLost(), Failure: s.seat.failure,
 	}
 	for _, other := range s.seat.members {
 		described.Members = append(described.Members,

@@ -56,6 +56,19 @@ func TestOnlyMembersArePromoted(t *testing.T) {
 	s.saw(events.Ineligible, "it is not in quorum-members")
 }
 
+func TestAnIntactMemberIsPreferredToOneThatClaimsMore(t *testing.T) {
+	l := standard(1)
+	l.servers = 5
+	s := newStory(t, l)
+	s.formGroup(s.servers...)
+	s.begin()
+	s.first.kill()
+	s.b.seat.intact, s.b.seat.term = false, 2
+	if s.replaced(s.first, 1200*time.Millisecond) == s.b {
+		t.Error("it must first drop its data, and fetch all of another's")
+	}
+}
+
 func TestAMemberIsPromotedHoweverLongItWasCutOff(t *testing.T) {
 	s := newQuorumStory(t, standard(1))
 	s.a.priority = 0
