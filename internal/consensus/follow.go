@@ -25,6 +25,10 @@ type link struct {
 	attached bool
 	goal     quorum.Position
 	heardAt  time.Duration
+	// workedAt is when it last showed progress of any kind, and renewals counts the
+	// connections that were given up for want of that since the stream last came.
+	workedAt time.Duration
+	renewals int
 }
 
 // endedBy reports whether the source, by its own word, no longer has what the link is for.
@@ -48,7 +52,7 @@ func (m *Member) followMaster(master Report) {
 		m.bid = ordered
 	}
 	m.joinGroup(master.Group)
-	m.link = &link{source: master.From, term: master.Promised}
+	m.link = &link{source: master.From, term: master.Promised, workedAt: m.now}
 	m.host.Follow(master.From)
 	m.log.Info("following the winner of a term", "master", master.From, "term", master.Promised)
 }
@@ -91,16 +95,23 @@ func (m *Member) Admit(ticket Ticket) error {
 		return fmt.Errorf("this member has promised term %d, not %d", m.state.Promised, ticket.Term)
 	case ticket.Fetch != nil && (m.reign != nil || m.link != nil || *ticket.Fetch != m.Position()):
 		return errors.New("this member's data has moved since it promised")
-	case ticket.Fetch != nil:
-		return nil
-	case m.reign == nil:
+	case ticket.Fetch == nil && m.reign == nil:
 		return errors.New("this member is not the master")
-	case ticket.Uncounted && m.Lists(ticket.From):
+	case ticket.Fetch == nil && ticket.Uncounted && m.Lists(ticket.From):
 		return errors.New("a member without a state file must first hear from every other")
-	case len(m.reign.followers) >= maxFollowers && m.reign.followers[ticket.From] == nil && !m.Lists(ticket.From):
-		return fmt.Errorf("more than %d servers have asked to join in this term", maxFollowers)
 	}
-	m.reign.attach(ticket.From, m.host.Offset())
+	f := m.followers[ticket.From]
+	switch {
+	case f == nil && len(m.followers) >= maxFollowers && !m.Lists(ticket.From):
+		return fmt.Errorf("more than %d servers have asked to join in this term", maxFollowers)
+	case f == nil:
+		f = new(follower)
+		m.followers[ticket.From] = f
+	case ticket.Fetch != nil && f.attempts >= maxAttempts:
+		return errFetchFails
+	}
+	f.attachedAt, f.servedAt = m.host.Offset(), m.now
+	f.attempts++
 	return nil
 }
 
@@ -114,7 +125,7 @@ func (m *Member) Attached(offset int64) {
 	if m.blank && m.newcomerAt.Term != l.term {
 		m.newcomerAt = l.goal
 	}
-	m.Applied()
+	m.advanceLink()
 }
 
 // Marked says that the data has passed a mark. Applied or Attached must follow.
@@ -133,20 +144,27 @@ func (m *Member) Replaced(mark Mark) {
 
 // Lost says that the data is gone, since a snapshot failed to load in its place.
 func (m *Member) Lost() {
-	m.synced = synced{}
-	m.Marked(Mark{})
+	m.diverged = false
 	m.distrustData(errors.New("the fetched data did not load"))
 }
 
-// Diverged says that a command of the source's stream has failed. The data's
-// offset must stay before that command, and only a snapshot may follow.
+// Diverged says that the data is no longer what the stream made it, and has been
+// disowned. Its offset must stay where it was, and only a snapshot may follow.
 func (m *Member) Diverged() {
 	m.diverged = true
 	m.log.Error("this member is not intact, and acknowledges nothing more until a full sync succeeds", "offset", m.host.Offset())
+	if m.reign != nil {
+		m.fence()
+	} else if m.link != nil && !m.link.fetch {
+		m.reconnect()
+	}
 	m.distrustData(errDiverged)
 }
 
+// distrustData takes the data's position away, so that whatever saves it from
+// now on saves data that ranks last.
 func (m *Member) distrustData(why error) {
+	m.synced, m.mark = synced{}, Mark{}
 	m.intact, m.outdated = false, true
 	m.eraseFloor()
 	if m.bid != nil {
@@ -157,14 +175,24 @@ func (m *Member) distrustData(why error) {
 
 // Applied says that a batch of the source's stream is in the data.
 func (m *Member) Applied() {
+	m.link.renewals = 0
+	m.advanceLink()
+}
+
+func (m *Member) advanceLink() {
 	l := m.link
-	l.heardAt = m.now
+	l.heardAt, l.workedAt = m.now, m.now
 	// A master adds a newcomer only after a majority has confirmed its term, so
 	// no earlier life of this one can have counted in a later term.
 	if m.blank && m.mark.Term == m.newcomerAt.Term && m.mark.Offset >= m.newcomerAt.Offset && m.Lists(m.config.Self) {
 		m.blank = false
 	}
 	switch caughtUp := m.Position().Compare(l.goal) >= 0; {
+	case m.mark.Term < l.goal.Term && m.host.Offset() >= l.goal.Offset:
+		// The stream will not repeat the marker, and nothing vouches for data that came without it.
+		m.log.Warn("the data was not saved by a member, so a full sync must replace it")
+		m.host.Disown()
+		m.reconnect()
 	case !caughtUp:
 	case l.fetch:
 		m.link = nil

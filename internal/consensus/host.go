@@ -29,6 +29,8 @@ type Host interface {
 	Idle()
 	Follow(source string)
 	Lead()
+	// Disown gives the data a history that no stream continues.
+	Disown()
 	// Acknowledge says that Acknowledgeable may have risen.
 	Acknowledge()
 
@@ -59,6 +61,8 @@ type Config struct {
 	Members []string
 	// Timeout bounds the wait for a majority, as master and as candidate.
 	Timeout time.Duration
+	// Patience bounds a master's wait for one step of its own disk. It counts as Timeout at least.
+	Patience time.Duration
 	// Founder lets the member stand at the group's first start.
 	Founder bool
 	// NeverStands keeps it from standing unless it is told to.
@@ -138,6 +142,8 @@ type Report struct {
 	Promised int64 `json:"promised"`
 	Blank    bool  `json:"blank,omitempty"`
 	Intact   bool  `json:"intact,omitempty"`
+	// SaveTime is how long its state file last took to write.
+	SaveTime time.Duration `json:"save_time,omitempty"`
 	// Linked is set while it receives a master's stream.
 	Linked   bool            `json:"linked,omitempty"`
 	Position quorum.Position `json:"position"`
@@ -145,6 +151,8 @@ type Report struct {
 	Latest   Mark            `json:"latest"`
 	Dataset  Dataset         `json:"dataset"`
 }
+
+func (r Report) leads() bool { return r.Role == Master }
 
 func (r Report) campaigns() bool { return r.Role == Candidate || r.Role == Fetching }
 
@@ -167,6 +175,8 @@ type Request struct {
 	Report  Report  `json:"report"`
 	// Round stays with the sender. It tells a poll's answers from older ones.
 	Round int64 `json:"-"`
+	// Patience stays with the sender too. It is how long to wait for the reply.
+	Patience time.Duration `json:"-"`
 }
 
 // Reply answers a Request.
@@ -174,7 +184,18 @@ type Reply struct {
 	Report Report `json:"report"`
 	// Granted says that the term has been promised to the asker.
 	Granted bool `json:"granted,omitempty"`
+	// Link is empty from a release that does not tell.
+	Link LinkHealth `json:"link,omitempty"`
 }
+
+// LinkHealth is what a member has lately seen of the asker's link to it.
+type LinkHealth string
+
+// A link that does not exist is Silent too.
+const (
+	Alive  LinkHealth = "alive"
+	Silent LinkHealth = "silent"
+)
 
 // Ticket says on what terms a member will sync from another.
 type Ticket struct {

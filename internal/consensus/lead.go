@@ -14,7 +14,6 @@ const maxFollowers = 64
 
 // reign is one term as master.
 type reign struct {
-	followers map[string]*follower
 	// markerAt is where the term's marker starts.
 	markerAt int64
 	// released is the offset that a majority has. It moved last at movedAt.
@@ -22,28 +21,32 @@ type reign struct {
 	movedAt  time.Duration
 	// awaited is the highest offset that a reply is held for.
 	awaited int64
+	// own is what the master itself could last acknowledge. Its disk last moved on at ownAt.
+	own   int64
+	ownAt time.Duration
 	// lost is set while no majority answers.
 	lost bool
 }
 
-// follower is a server that has shown a ticket for this term.
+// follower is a server that has shown a ticket for the promised term.
 type follower struct {
 	attachedAt int64
 	acked      int64
 	heardAt    time.Duration
+	// workedAt is when it last had the whole stream or was at work on it, and
+	// servedAt when it last attached or was kept waiting.
+	workedAt, servedAt time.Duration
+	// attempts counts its connections since it last acknowledged more.
+	attempts int
 }
 
-func (r *reign) attach(address string, offset int64) {
-	if r.followers[address] == nil {
-		r.followers[address] = new(follower)
-	}
-	r.followers[address].attachedAt = offset
-}
+func (f *follower) offset() int64 { return f.acked }
 
 // lead begins the promised term, with the list in marker.
 func (m *Member) lead(marker Mark) {
 	m.bid, m.failure, m.outdated, m.diverged = nil, "", false, false
-	m.reign = &reign{followers: map[string]*follower{}, markerAt: m.host.Offset(), movedAt: m.now}
+	m.reign = &reign{markerAt: m.host.Offset(), movedAt: m.now, ownAt: m.now}
+	clear(m.followers)
 	m.host.Lead()
 	m.appendMark(marker)
 	m.becomeIntact()
@@ -90,45 +93,56 @@ func (m *Member) Acknowledged(address string, offset int64) {
 	if m.reign == nil {
 		return
 	}
-	if f := m.reign.followers[address]; f != nil && offset > f.acked {
-		f.acked, f.heardAt = offset, m.now
+	if f := m.followers[address]; f != nil && offset > f.acked {
+		f.acked, f.heardAt, f.workedAt, f.attempts = offset, m.now, m.now, 0
 		m.release()
 	}
 }
 
 func (m *Member) release() {
-	r, reached := m.reign, m.majorityOffset("")
-	if m.mark.grows() {
-		// Else the master and the newcomer could be alone in knowing of the
-		// change, and a wiped master would not be told of it.
-		reached = min(reached, m.majorityOffset(m.mark.Changing))
-	}
+	r, own := m.reign, m.Acknowledgeable()
+	reached := min(own, m.byMajority(own, (*follower).offset))
 	// What a majority has from an earlier term can still be overruled, until it has the marker too.
 	if reached <= max(r.markerAt, r.released) {
 		return
 	}
-	if r.lost {
-		m.log.Warn("a majority of the members answers again")
-	}
-	r.released, r.movedAt, r.lost = reached, m.now, false
+	r.released, r.movedAt, r.ownAt = reached, m.now, m.now
+	m.regainMajority()
 	m.host.Release(reached)
 }
 
-// majorityOffset returns what this master and a majority have, of the members other than without.
-func (m *Member) majorityOffset(without string) int64 {
-	own, offsets := m.Acknowledgeable(), make([]int64, 0, 16)
+func (m *Member) regainMajority() {
+	if m.reign.lost {
+		m.reign.lost = false
+		m.log.Warn("a majority of the members answers again")
+	}
+}
+
+// byMajority returns the highest value that a majority has reached, given the master's own.
+func (m *Member) byMajority(own int64, value func(*follower) int64) int64 {
+	reached := m.byMajorityWithout("", own, value)
+	if m.mark.grows() {
+		// Else the master and the newcomer could be alone in knowing of the
+		// change, and a wiped master would not be told of it.
+		reached = min(reached, m.byMajorityWithout(m.mark.Changing, own, value))
+	}
+	return reached
+}
+
+func (m *Member) byMajorityWithout(without string, own int64, value func(*follower) int64) int64 {
+	values := make([]int64, 0, 16)
 	for _, address := range m.mark.Members {
-		switch f := m.reign.followers[address]; {
+		switch f := m.followers[address]; {
 		case address == without:
 		case address == m.config.Self:
-			offsets = append(offsets, own)
+			values = append(values, own)
 		case f != nil:
-			offsets = append(offsets, f.acked)
+			values = append(values, value(f))
 		default:
-			offsets = append(offsets, 0)
+			values = append(values, 0)
 		}
 	}
-	return min(own, quorum.MajorityOffset(offsets))
+	return quorum.MajorityOffset(values)
 }
 
 // watchMajority keeps something on its way to the followers, so that their
@@ -136,13 +150,15 @@ func (m *Member) majorityOffset(without string) int64 {
 func (m *Member) watchMajority() {
 	r := m.reign
 	m.release()
-	switch still := m.now - r.movedAt; {
+	switch backed := m.recent(m.backedAt()); {
 	case m.mark.Changing != "" && r.released > m.mark.Offset:
 		m.appendMark(Mark{Members: m.mark.Members, LossTerm: m.mark.LossTerm})
-	case r.released == m.host.Offset() && still >= m.beat():
+	case r.released == m.host.Offset() && m.now-r.movedAt >= m.beat():
 		r.movedAt = m.now
 		m.host.Barrier()
-	case still >= m.config.Timeout && !r.lost:
+	case backed:
+		m.regainMajority()
+	case !r.lost:
 		r.lost = true
 		m.host.CloseClients()
 		m.log.Error("no majority of the members has answered for quorum-timeout: refusing data commands until one does")
@@ -158,7 +174,7 @@ func (m *Member) HandOver(heir string, force bool) bool {
 	}
 	m.fence()
 	m.standAt += m.beat()
-	m.host.Send(heir, Request{Purpose: Succeed, Report: m.report()})
+	m.host.Send(heir, Request{Purpose: Succeed, Report: m.report(), Patience: m.config.Timeout})
 	return true
 }
 
@@ -191,7 +207,7 @@ func (m *Member) checkChange(members []string) error {
 		return errors.New("a majority has yet to take the last change or the start of this term; try again")
 	}
 	for _, address := range added {
-		if f := r.followers[address]; !m.inReach(address) || f.acked < f.attachedAt || r.released <= f.attachedAt {
+		if f := m.followers[address]; !m.inReach(address) || f.acked < f.attachedAt || r.released <= f.attachedAt {
 			return fmt.Errorf("%s has not caught up; start it with the new quorum-members, and try again", address)
 		}
 	}
@@ -202,7 +218,7 @@ func (m *Member) checkChange(members []string) error {
 }
 
 func (m *Member) inReach(address string) bool {
-	f := m.reign.followers[address]
+	f := m.followers[address]
 	return address == m.config.Self || f != nil && f.acked > 0 && m.recent(f.heardAt)
 }
 

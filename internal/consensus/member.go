@@ -54,6 +54,8 @@ type Member struct {
 	reign *reign
 	link  *link
 	bid   *bid
+	// followers holds those that sync from it, as the master or as the source of a fetch.
+	followers map[string]*follower
 	// standAt is when a member with none of the three will stand.
 	standAt time.Duration
 	failure string
@@ -67,7 +69,7 @@ type Member struct {
 // The host must be idle. It is first used by the first Tick.
 func New(host Host, config Config, origin Origin, log hclog.Logger) *Member {
 	m := &Member{
-		host: host, config: config, log: log, peers: map[string]*peer{},
+		host: host, config: config, log: log, peers: map[string]*peer{}, followers: map[string]*follower{},
 		blank: origin.State == nil, intact: origin.Intact(), outdated: true,
 		standAt: standDelay + host.Jitter(standJitter),
 	}
@@ -88,12 +90,12 @@ func New(host Host, config Config, origin Origin, log hclog.Logger) *Member {
 }
 
 // Configure changes the settings that can change.
-func (m *Member) Configure(timeout time.Duration, neverStands, syncsFirst bool) {
+func (m *Member) Configure(timeout, patience time.Duration, neverStands, syncsFirst bool) {
 	if syncsFirst != m.config.SyncsFirst && !m.stopped {
 		m.synced = synced{}
 		m.eraseFloor()
 	}
-	m.config.Timeout, m.config.NeverStands, m.config.SyncsFirst = timeout, neverStands, syncsFirst
+	m.config.Timeout, m.config.Patience, m.config.NeverStands, m.config.SyncsFirst = timeout, patience, neverStands, syncsFirst
 	m.save()
 }
 
@@ -186,6 +188,7 @@ func (m *Member) fence() {
 		m.log.Warn("no longer the master", "term", m.mark.Term)
 	}
 	m.reign, m.link, m.bid = nil, nil, nil
+	clear(m.followers)
 	m.host.Idle()
 	m.standLater()
 }
@@ -217,7 +220,7 @@ func (m *Member) report() Report {
 	return Report{
 		From: m.config.Self, Group: m.state.Group, Role: m.role(), Promised: m.state.Promised,
 		Blank: m.blank, Intact: m.intact, Linked: l != nil && l.attached && m.recent(l.heardAt),
-		Position: m.Position(), Members: m.Members(), Latest: m.state.Latest, Dataset: m.host.Dataset(),
+		Position: m.Position(), Members: m.Members(), Latest: m.state.Latest, Dataset: m.host.Dataset(), SaveTime: m.file.took,
 	}
 }
 
@@ -230,7 +233,7 @@ func (m *Member) Reform() error {
 		return ErrBusy
 	}
 	m.fence()
-	term := m.state.Promised + 1
+	term := m.state.Promised%absurdTerm + 1
 	m.state, m.blank, m.intact = State{Group: m.host.NewGroupID(), Promised: term}, false, false
 	clear(m.peers)
 	m.lead(Mark{Members: []string{m.config.Self}, LossTerm: term})

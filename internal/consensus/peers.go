@@ -75,11 +75,11 @@ func (m *Member) Greet(address string) {
 	if m.frozen() || address == m.config.Self {
 		return
 	}
-	purpose := Hello
+	request := Request{Purpose: Hello, Report: m.report(), Round: m.round, Patience: m.config.Timeout}
 	if b := m.bid; b != nil && b.term != 0 && !b.answers.has(address) {
-		purpose = Promise
+		request.Purpose, request.Patience = Promise, m.promisePatience(m.peer(address).report.SaveTime)
 	}
-	m.host.Send(address, Request{Purpose: purpose, Report: m.report(), Round: m.round})
+	m.host.Send(address, request)
 }
 
 // Handle takes another member's request. Unless it fails, it calls respond
@@ -91,18 +91,21 @@ func (m *Member) Handle(request Request, respond func(Reply)) error {
 	defer m.save()
 	from := request.Report
 	switch {
-	case m.Foreign(from.Group) || from.From == m.config.Self:
+	case m.Foreign(from.Group) || from.From == m.config.Self || !m.credibleRequest(from):
 	case request.Purpose == Promise && !m.blank && from.Promised > m.state.Promised:
 		m.promise(from.Promised)
 		m.log.Info("promised a term", "term", from.Promised, "candidate", from.From)
-		m.file.owed = append(m.file.owed, owedReply{Reply{Report: m.report(), Granted: true}, respond})
+		m.file.owed = append(m.file.owed, owedReply{from.From, Reply{Report: m.report(), Granted: true}, respond})
 		return nil
+	case request.Purpose == Promise && m.file.owes(from):
+		// A plain reply would say that the term has gone to a rival.
+		return errNotOnRecord
 	case request.Purpose == Succeed && from.Promised >= m.state.Promised:
 		m.TakeOver()
 	default:
 		m.hear(from)
 	}
-	respond(Reply{Report: m.report()})
+	respond(Reply{Report: m.report(), Link: m.linkHealth(from.From)})
 	return nil
 }
 
@@ -120,11 +123,17 @@ func (m *Member) Replied(address string, request Request, reply Reply) {
 	case m.Foreign(from.Group):
 		m.Unanswered(address, request, errForeign)
 		return
+	case !m.credibleReply(from):
+		m.Unanswered(address, request, errAbsurdTerm)
+		return
 	}
 	*m.peer(address) = peer{answered: true, report: from, heardAt: m.now, logged: m.peer(address).logged}
 	m.noteTrouble(address, m.objection(from))
 	m.leaveBlank()
 	m.hear(from)
+	if m.link != nil && m.link.source == address {
+		m.watchLink(reply.Link)
+	}
 	if m.bid != nil && request.Round == m.round {
 		m.countAnswer(reply)
 	}
@@ -236,6 +245,13 @@ func (rs reports) highestTerm() (term int64) {
 		term = max(term, r.Promised)
 	}
 	return term
+}
+
+func (rs reports) longestSaveTime() (longest time.Duration) {
+	for _, r := range rs {
+		longest = max(longest, r.SaveTime)
+	}
+	return longest
 }
 
 func (rs reports) newestMark() (newest Mark) {

@@ -58,13 +58,22 @@ type stateFile struct {
 	exists, busy bool
 	// saved is on disk, and writing may be.
 	saved, writing State
+	// began is when the last write did, and took how long the last that ended lasted.
+	began, took time.Duration
 	// owed holds the promises that cannot be told yet.
 	owed []owedReply
 }
 
 type owedReply struct {
+	to      string
 	reply   Reply
 	respond func(Reply)
+}
+
+func (f *stateFile) owes(candidate Report) bool {
+	return slices.ContainsFunc(f.owed, func(owed owedReply) bool {
+		return owed.to == candidate.From && owed.reply.Report.Promised == candidate.Promised
+	})
 }
 
 // synced is how much of the data is on disk, under Config.SyncsFirst.
@@ -83,14 +92,14 @@ func (m *Member) save() {
 	if m.blank || f.busy || f.exists && f.saved.equal(m.state) {
 		return
 	}
-	f.busy, f.writing = true, m.state
+	f.busy, f.writing, f.began = true, m.state, m.now
 	m.host.Save(m.state)
 }
 
 // Saved says that the last Host.Save is durable.
 func (m *Member) Saved() {
 	f := &m.file
-	f.exists, f.busy, f.saved = true, false, f.writing
+	f.exists, f.busy, f.saved, f.took = true, false, f.writing, m.now-f.began
 	f.owed = slices.DeleteFunc(f.owed, func(owed owedReply) bool {
 		due := owed.reply.Report.Promised <= f.saved.Promised
 		if due {

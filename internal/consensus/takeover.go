@@ -24,6 +24,8 @@ type bid struct {
 	began, rivalAt time.Duration
 	// answers holds those that would promise or, after the poll, those that have.
 	answers reports
+	// saveTime is the longest that a state file has taken, if the present step waits for those.
+	saveTime time.Duration
 	// silent holds those that could not be asked, or would not promise.
 	silent map[string]bool
 	// wanted lists the members that other members' lists have brought in.
@@ -55,14 +57,16 @@ func (m *Member) TakeOver() {
 
 // Eligible reports whether the member could win a term, by what it knows itself.
 func (m *Member) Eligible() bool {
-	return m.Lists(m.config.Self) && !m.state.Latest.adds(m.config.Self) && !m.diverged
+	return m.Lists(m.config.Self) && !m.state.Latest.adds(m.config.Self) && !m.diverged && !m.fileStuck()
 }
 
 func (m *Member) standsUnasked() bool {
 	return !m.config.NeverStands && m.Lists(m.config.Self) && (m.config.Founder || m.state.Group != "")
 }
 
-func (m *Member) stand(ordered bool) { m.beginRound(&bid{ordered: ordered}) }
+func (m *Member) stand(ordered bool) {
+	m.beginRound(&bid{ordered: ordered})
+}
 
 func (m *Member) beginRound(b *bid) {
 	b.began, b.answers, b.silent = m.now, reports{}, map[string]bool{}
@@ -112,9 +116,9 @@ func (m *Member) advanceBid() {
 	case b.term == 0:
 		m.promise(b.answers.highestTerm() + 1)
 		m.log.Info("standing for master", "term", m.state.Promised)
-		m.beginRound(&bid{term: m.state.Promised, wanted: b.wanted})
+		m.beginRound(&bid{term: m.state.Promised, wanted: b.wanted, saveTime: b.answers.longestSaveTime()})
 	case won.best.From != m.config.Self && won.best.From != b.fetched:
-		m.link = &link{source: won.best.From, term: b.term, fetch: true, goal: won.best.Position}
+		m.link = &link{source: won.best.From, term: b.term, fetch: true, goal: won.best.Position, workedAt: m.now}
 		m.host.Follow(won.best.From)
 		m.log.Info("fetching newer data before leading", "from", won.best.From)
 	case m.file.saved.Promised == b.term:
@@ -158,7 +162,7 @@ func (m *Member) assess(answers reports) (won mandate, err error) {
 	if won.group, err = answers.group(); err != nil {
 		return won, err
 	}
-	if won.best, err = m.mostAdvanced(answers); err != nil {
+	if won.best, err = m.soundest(answers); err != nil {
 		return won, err
 	}
 	members, newest := won.best.Members, m.newestList(answers)
@@ -171,8 +175,13 @@ func (m *Member) assess(answers reports) (won mandate, err error) {
 		err = errors.New("this server is not a member")
 	case !newest.vouchesFor(m.config.Self):
 		err = errors.New("no majority is known to have added this server; promote another member")
-	case m.diverged:
+	case m.diverged && slices.ContainsFunc(answers.sorted(), Report.leads):
 		err = errDiverged
+	case m.bid.term == 0 && m.fileStuck():
+		// It would fence the others, and then fail.
+		err = errNotOnRecord
+	case m.bid.term == 0 && answers.highestTerm() >= MaxTerm:
+		err = errNoTermLeft
 	case m.blank:
 		err = fmt.Errorf("this member has no state file, and must first hear from every other: %s", m.explain(m.replies().missing(newest.everyone())))
 	}
@@ -215,10 +224,17 @@ func (rs reports) count(members []string) quorum.Takeover {
 	return count
 }
 
-// mostAdvanced prefers this member among equals.
-func (m *Member) mostAdvanced(answers reports) (Report, error) {
+// soundest picks the data to lead with. A majority of intact members holds every
+// acknowledged write, so the others' data is not needed, and nothing vouches for it.
+func (m *Member) soundest(answers reports) (Report, error) {
+	// This member comes first, and so is preferred among equals.
 	all := slices.Insert(answers.sorted(), 0, answers[m.config.Self])
-	best := slices.MaxFunc(all, func(a, b Report) int { return a.Position.Compare(b.Position) })
+	if intact := slices.DeleteFunc(slices.Clone(all), func(r Report) bool { return !r.Intact }); len(intact) > 0 {
+		if best := mostAdvanced(intact); answers.count(best.Members).Safe() {
+			return best, nil
+		}
+	}
+	best := mostAdvanced(all)
 	if best.Position.Term > 0 {
 		return best, nil
 	}
@@ -228,11 +244,19 @@ func (m *Member) mostAdvanced(answers reports) (Report, error) {
 		return all[0], nil
 	}
 	all = slices.DeleteFunc(all, func(r Report) bool { return slices.ContainsFunc(holders, r.lacks) })
+	if len(all) == 0 && answers.newestMark().Term > 0 {
+		// The group has formed, so these are what is left of its data.
+		return mostAdvanced(holders), nil
+	}
 	if len(all) == 0 {
 		other := holders[slices.IndexFunc(holders, holders[0].lacks)]
 		return best, fmt.Errorf("%s and %s hold unrelated data; empty all but one, or make them replicas of one first", holders[0].From, other.From)
 	}
-	return slices.MaxFunc(all, func(a, b Report) int { return a.Position.Compare(b.Position) }), nil
+	return mostAdvanced(all), nil
+}
+
+func mostAdvanced(all []Report) Report {
+	return slices.MaxFunc(all, func(a, b Report) int { return a.Position.Compare(b.Position) })
 }
 
 // lacks reports whether other's data is neither r's nor an earlier state of it.
@@ -250,7 +274,7 @@ func (m *Member) watchBid() {
 	if m.role() == Fetching {
 		// A fetch takes as long as it takes, while the source stays as it was.
 		source := m.peer(m.link.source)
-		if !m.recent(source.heardAt) || source.report.Promised >= m.link.term && source.report.Position != m.link.goal {
+		if !m.recent(max(source.heardAt, m.link.workedAt)) || source.report.Promised >= m.link.term && source.report.Position != m.link.goal {
 			m.giveUp(fmt.Errorf("%s, which has the newest data, went away during the fetch", m.link.source))
 		}
 		return
@@ -265,13 +289,16 @@ func (m *Member) watchBid() {
 }
 
 func (m *Member) stillHopes(b *bid) bool {
-	return m.recent(b.began) && (b.rivalAt == 0 || m.now-b.rivalAt < rivalPatience)
+	return m.now-b.began < m.promisePatience(b.saveTime) && (b.rivalAt == 0 || b.lacks == nil || m.now-b.rivalAt < rivalPatience)
 }
 
 func (m *Member) giveUp(why error) {
 	m.fail(why)
 	if m.role() == Fetching {
+		// The source needs no fetch, so it should stand first.
 		m.fence()
+		m.standAt += standDelay + standJitter
+		return
 	}
 	m.bid = nil
 	m.standLater()

@@ -124,8 +124,8 @@ func (d dispatcher) Refused(spec *command.Spec, err error) error {
 }
 
 func (d dispatcher) Finished() {
-	// Blocked clients must not be served from a script's unfinished work.
-	if !d.Engine.abandoned {
+	// Blocked clients must not be served from a script's unfinished work, or from half-loaded data.
+	if !d.Engine.abandoned && !d.Engine.Loading {
 		d.Engine.serveWaiters()
 	}
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
 )
 
 // Targets is a set of destinations for effects.
@@ -133,6 +134,10 @@ func (x *effects) emit(origin *Call, atomic bool) {
 			}
 		}
 	}
+	x.clear()
+}
+
+func (x *effects) clear() {
 	x.list = x.list[:0]
 	x.encoded.Rewind(0)
 	if cap(x.encoded.Buf)+cap(x.framed.Buf) > keptEffectBytes {
@@ -179,6 +184,11 @@ func (x *effects) frame(feed *Feed, atomic bool) []byte {
 func (e *Engine) endUnit(origin *Call) {
 	if e.Hub.Yielded() || e.abandoned {
 		return // the effects so far belong to a command that has not finished
+	}
+	// What is being loaded has been told before. Half of a master's transaction
+	// must not reach the AOF, where a restart would take it for the group's data.
+	if e.Loading || e.Faithful && origin != nil && origin.Kind == session.Master && origin.Failed() {
+		e.effects.clear()
 	}
 	e.effects.emit(origin, origin != nil)
 	for _, observe := range e.hooks.unitEnd {

@@ -31,6 +31,9 @@ func (m *Manager) DebugReload(c *engine.Call) error {
 	if m.engine.Loading {
 		return engine.ErrLoading
 	}
+	if options.noSave && m.engine.Faithful {
+		return resp.Error("ERR NOSAVE would give this member other data than its quorum group's")
+	}
 	if !options.noSave {
 		if err := m.saveNow(); err != nil {
 			return resp.Error("ERR " + strerror(err))
@@ -98,8 +101,12 @@ func (m *Manager) DebugLoadAOF(c *engine.Call) error {
 // server's end, as half of the data must never be served or saved.
 func (m *Manager) reloadJournal() error {
 	var log *gatedLog
+	reloaded := func() {}
 	m.hub.Do(func() {
 		if m.journal.whole {
+			if m.Reloading != nil {
+				reloaded = m.Reloading()
+			}
 			log, m.engine.Loading = m.journal.log.Load(), true
 			m.engine.Detach(engine.ToAOF)
 		}
@@ -117,6 +124,7 @@ func (m *Manager) reloadJournal() error {
 	if err == nil {
 		if _, err = m.replayJournal(m.lifetime, m.journal.store); err != nil {
 			m.hub.Log.Error("cannot reload the AOF, so the server stays in its loading state until it is restarted", "error", err)
+			m.hub.Do(reloaded)
 			return err
 		}
 	}
@@ -125,6 +133,7 @@ func (m *Manager) reloadJournal() error {
 		if m.journal.log.Load() == log {
 			m.journal.feed = m.engine.Attach(engine.ToAOF, sink{m})
 		}
+		reloaded()
 	})
 	return err
 }

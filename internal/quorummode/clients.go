@@ -75,7 +75,7 @@ func (q *Mode) guard(c *engine.Call, spec *command.Spec, flags command.Flags) er
 	switch {
 	case m == nil || q.engine.Loading:
 	case m.Leads():
-		return q.guardMaster(c, spec)
+		return q.guardMaster(c, spec, revealsData(spec) || flags&command.Write != 0)
 	case flags&command.Write != 0:
 		return errReadOnly
 	case q.overseers[c.Client].spared && usesData(spec, flags):
@@ -87,11 +87,15 @@ func (q *Mode) guard(c *engine.Call, spec *command.Spec, flags command.Flags) er
 	return nil
 }
 
-func (q *Mode) guardMaster(c *engine.Call, spec *command.Spec) error {
+func (q *Mode) guardMaster(c *engine.Call, spec *command.Spec, waits bool) error {
 	switch h := &q.held; {
-	case q.member.MajorityLost() && (revealsData(spec) || spec.Name == "ping"):
+	case q.member.MajorityLost() && (waits || spec.Name == "ping"):
 		return errNoMajority
-	case c.Kind != session.Normal || !revealsData(spec):
+	case spec.Name == "ping" && c.CanBlock() && q.member.Stalled():
+		// As on Redis, the sentinels' down-after decides how long a disk may hang.
+		h.throttles = true
+		return session.ErrPostponed
+	case c.Kind != session.Normal || !waits:
 	case q.replicator.FailingOver():
 		// Each read's barrier would leave the target behind again.
 		return session.ErrPostponed
@@ -104,7 +108,16 @@ func (q *Mode) guardMaster(c *engine.Call, spec *command.Spec) error {
 
 // hold follows a unit: a client's, or with a nil c one of expiry or eviction.
 func (q *Mode) hold(c *engine.Call, appended bool) {
-	if q.member == nil || !q.member.Leads() || c == nil && !appended || c != nil && (c.Spec == nil || !revealsData(c.Spec)) {
+	if q.member == nil || !q.member.Leads() {
+		return
+	}
+	// Background work and DEBUG wait only if they wrote.
+	switch {
+	case c == nil || c.Spec != nil && c.Spec.Name == "debug":
+		if !appended {
+			return
+		}
+	case c.Spec == nil || !revealsData(c.Spec):
 		return
 	}
 	offset := q.member.Hold(appended)

@@ -1,6 +1,7 @@
 package quorummode_test
 
 import (
+	"flag"
 	"fmt"
 	"slices"
 	"strconv"
@@ -13,10 +14,15 @@ import (
 	"github.com/picket-ha/picket/internal/server/servertest"
 	"github.com/picket-ha/picket/internal/testenv"
 	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/vfs"
 	"github.com/picket-ha/picket/internal/vfs/memfs"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// These tests mostly wait for timers. The command line can still override this.
+	_ = flag.Set("test.parallel", "6")
+	goleak.VerifyTestMain(m)
+}
 
 // The ways of keeping data.
 const (
@@ -43,6 +49,7 @@ type member struct {
 	public int
 	port   int
 	disk   *memfs.FS
+	relay  *relay
 	// server is nil while the member is down.
 	server *servertest.Server
 	// watcher says hello as a sentinel does, and so outlives changes of role.
@@ -88,7 +95,8 @@ func (g *group) newMember() *member {
 	}
 	m := &member{group: g, host: host, public: testenv.Port(g.t), port: testenv.Port(g.t), disk: memfs.New()}
 	m.name = fmt.Sprint(host, ":", m.public)
-	proxy, err := g.network.Listen(host, m.name, testenv.Addr(m.port))
+	m.relay = newRelay(g.t, testenv.Addr(m.port))
+	proxy, err := g.network.Listen(host, m.name, m.relay.listener.Addr().String())
 	if err != nil {
 		g.t.Fatal(err)
 	}
@@ -152,6 +160,17 @@ func (m *member) shutDown() {
 	m.dial().Send("SHUTDOWN")
 	<-m.server.Stopped()
 	m.powerOff()
+}
+
+// editFile changes the files whose path ends in suffix.
+func (m *member) editFile(suffix string, change func(string) string) {
+	for path, content := range m.disk.Files() {
+		if strings.HasSuffix(path, suffix) {
+			if err := vfs.Replace(m.disk, path, []byte(change(content)), 0o644); err != nil {
+				m.group.t.Fatal(err)
+			}
+		}
+	}
 }
 
 func (m *member) stateFile() string { return fmt.Sprintf("/quorum-%d.state", m.port) }

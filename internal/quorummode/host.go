@@ -31,6 +31,8 @@ func (h host) Lead() {
 	h.held.released = h.Offset()
 }
 
+func (h host) Disown() { h.replicator.NewHistory() }
+
 func (h host) Acknowledge() { h.membership.Acknowledge() }
 
 func (h host) Append(mark consensus.Mark) { h.membership.Mark(formatMark(mark)) }

@@ -34,6 +34,7 @@ func (m *member) failFiles(part string) {
 }
 
 func TestAFetchPassesTheGuardsThatAreMeantForClients(t *testing.T) {
+	t.Parallel()
 	for name, guard := range map[string]func(*member){
 		"stale data":        func(m *member) { m.set("replica-serve-stale-data", "no") },
 		"maxclients":        func(m *member) { m.set("maxclients", "1") },
@@ -67,6 +68,7 @@ func TestAFetchPassesTheGuardsThatAreMeantForClients(t *testing.T) {
 }
 
 func TestAFollowerGetsBackToAMasterThatRefusesClients(t *testing.T) {
+	t.Parallel()
 	for name, guard := range map[string]func(*member){
 		"maxclients": func(m *member) { m.set("maxclients", "1") },
 		"pause":      func(m *member) { m.watcher.Must("CLIENT", "PAUSE", "600000", "ALL") },
@@ -91,6 +93,7 @@ func TestAFollowerGetsBackToAMasterThatRefusesClients(t *testing.T) {
 }
 
 func TestPastMaxclientsAllButMembersGetOnlyTheError(t *testing.T) {
+	t.Parallel()
 	_, a, b, _ := startGroup(t, "--requirepass secret --masterauth secret --user app on >word +@all -replconf")
 	id := a.info("quorum_group")
 	a.set("maxclients", "1")
@@ -112,6 +115,7 @@ func TestPastMaxclientsAllButMembersGetOnlyTheError(t *testing.T) {
 }
 
 func TestAMemberHasOneConnectionForRequestsPastMaxclients(t *testing.T) {
+	t.Parallel()
 	_, a, b, _ := startGroup(t, inMemory)
 	b.kill()
 	a.set("maxclients", "1")

@@ -15,7 +15,7 @@ const (
 	// auxMark is the aux field in which a file records its last mark.
 	auxMark = "picket-quorum"
 	// maxCount is beyond any real term or offset, and leaves room to count on.
-	maxCount       = 1 << 62
+	maxCount       = consensus.MaxTerm
 	maxGroupLength = 40
 	// A sign goes before the member that a mark is changing.
 	addedSign, removedSign = "+", "!"

@@ -44,6 +44,10 @@ type Mode struct {
 	member     *consensus.Member
 	membership replication.Membership
 	stopped    bool
+	// saveFails is set while the state file cannot be written. It needs no lock.
+	saveFails atomic.Bool
+	// diskSteps is the persistence's progress at the last tick.
+	diskSteps int64
 
 	// gate is replaced whenever clients are closed. It is also read without the lock.
 	gate      atomic.Pointer[gate]
@@ -82,7 +86,7 @@ func New(r *replicator.Replicator) (*Mode, error) {
 	q.hub.AfterUnlock(q.openGate)
 	q.watchSettings()
 	r.Persistence.Describe(q.describe)
-	r.Persistence.Synced = q.wake
+	r.Persistence.Synced, r.Persistence.Reloading = q.wake, q.checkReload
 	return q, nil
 }
 
@@ -108,6 +112,9 @@ func (q *Mode) Start(context.Context) error {
 			State: q.recalled, Mark: q.markIn(q.replicator.LoadedAux()), Offset: q.replicator.History().Offset,
 			WholeAOF: files.FromAOF && !files.Repaired,
 		})
+		if files.Failed && q.member.Position().Term > 0 {
+			q.disownData("the AOF did not give back the data that was written to it")
+		}
 	})
 	return nil
 }
@@ -153,7 +160,7 @@ func (q *Mode) keepTime() {
 		case <-ticker.C:
 			elapsed := time.Since(last)
 			last = last.Add(elapsed)
-			q.hub.Do(func() { q.tick(min(elapsed, longestTick)) })
+			q.hub.Do(func() { q.tick(elapsed) })
 		}
 	}
 }
@@ -172,8 +179,9 @@ func (q *Mode) tick(elapsed time.Duration) {
 		q.member.Resume()
 	}
 	s := q.settings()
-	q.member.Configure(s.QuorumTimeout, s.ReplicaPriority == 0, q.decideSyncing())
-	q.member.Tick(elapsed)
+	q.member.Configure(s.QuorumTimeout, q.patience(), s.ReplicaPriority == 0, q.decideSyncing())
+	q.observeWork()
+	q.member.Tick(min(elapsed, longestTick, s.QuorumTimeout/4))
 	q.showMembers()
 }
 

@@ -91,7 +91,7 @@ func (p *peer) drain() {
 }
 
 func (p *peer) ask(request consensus.Request) (reply consensus.Reply, err error) {
-	ctx, cancel := context.WithTimeout(p.mode.lifetime, p.mode.settings().QuorumTimeout)
+	ctx, cancel := context.WithTimeout(p.mode.lifetime, request.Patience)
 	defer cancel()
 	command, reused := []string{"REPLCONF", replicator.PeerOption, encode(peerRequest{request, true})}, p.conn != nil
 	line, err := p.call(ctx, command)

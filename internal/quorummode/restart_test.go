@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testenv/wire"
 	"github.com/picket-ha/picket/internal/vfs"
 	"github.com/picket-ha/picket/internal/vfs/memfs"
 )
@@ -37,11 +38,7 @@ func TestWhichRestartsLeaveAMemberIntact(t *testing.T) {
 	damageAOF := func(change func(string) string) func(*member) {
 		return func(m *member) {
 			m.kill()
-			for path, content := range m.disk.Files() {
-				if strings.HasSuffix(path, ".incr.aof") {
-					_ = vfs.Replace(m.disk, path, []byte(change(content)), 0o644)
-				}
-			}
+			m.editFile(".incr.aof", change)
 		}
 	}
 	for name, c := range map[string]struct {
@@ -196,11 +193,7 @@ func TestWritesAfterTheLastNoteForceAFullSync(t *testing.T) {
 	awaitFloorAtLastWrite(b)
 	b.kill()
 	a.dial().Must("INCR", "n")
-	for path, content := range b.disk.Files() {
-		if strings.HasSuffix(path, ".incr.aof") {
-			_ = vfs.Replace(b.disk, path, []byte(content+"*2\r\n$4\r\nINCR\r\n$1\r\nn\r\n"), 0o644)
-		}
-	}
+	b.editFile(".incr.aof", func(aof string) string { return aof + wire.Encode("INCR", "n") })
 	b.start("")
 	g.settle()
 	b.watcher.Expect("GET n", `"2"`)

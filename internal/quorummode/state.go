@@ -60,6 +60,7 @@ func (q *Mode) save(state consensus.State) {
 	content, _ := json.Marshal(state) // None of its fields can fail.
 	for warned := false; ; warned = true {
 		err := vfs.Replace(q.replicator.Files, q.statePath(), append(content, '\n'), 0o644)
+		q.saveFails.Store(err != nil)
 		if err == nil {
 			q.hub.Do(q.member.Saved)
 			return

@@ -99,6 +99,9 @@ func (c *Client) Run(args [][]byte) error {
 	return c.firstError
 }
 
+// Failed reports whether the command that Run is running has met an error.
+func (c *Client) Failed() bool { return c.firstError != nil }
+
 func (c *Client) refuse(spec *command.Spec, args [][]byte, err error) {
 	c.Spec = spec
 	if spec != nil {

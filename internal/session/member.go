@@ -47,9 +47,8 @@ func (c *Client) OnProbation() bool { return c.probation != nil }
 // Hijacked reports whether the connection has left dispatch.
 func (c *Client) Hijacked() bool { return c.hijacked }
 
-// BecomeMember, called from the client's own command, frees its connection from
-// the guards and limits that are meant for clients. In return it can run only
-// what replication needs.
+// BecomeMember frees the running command's connection from the guards and limits
+// that are meant for clients. In return it can run only what replication needs.
 func (c *Client) BecomeMember() {
 	c.Kind, c.member = Replica, true
 	if c.probation != nil {

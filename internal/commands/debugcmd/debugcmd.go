@@ -2,6 +2,7 @@
 package debugcmd
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -10,12 +11,14 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/arg"
+	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/commands/keycmd"
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/keyspace"
 	"github.com/picket-ha/picket/internal/number"
 	"github.com/picket-ha/picket/internal/rdb"
 	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/value"
 )
 
@@ -40,7 +43,7 @@ func Register(e *engine.Engine) *Debug {
 		"sleep":             {"<seconds>", 1, 1, "Stops the whole server for a time.", sleep},
 		"digest":            {"", 0, 0, "Gives a checksum of all data, the same that Redis gives.", digestAll},
 		"digest-value":      {"<key> ...", 0, unlimited, "Gives a checksum of each key's value.", digestValues},
-		"populate":          {"<count> [<prefix> [<size>]]", 1, 3, "Creates numbered strings, on this server alone.", populate},
+		"populate":          {"<count> [<prefix> [<size>]]", 1, 3, "Creates numbered strings, on this server alone unless in quorum mode.", populate},
 		"set-active-expire": {"<0|1>", 1, 1, "Stops or resumes the search for expired keys.", setActiveExpiry},
 		"object":            {"<key>", 1, 1, "Describes how a value is kept.", describe},
 		"log":               {"<message>", 1, 1, "Writes to the server's log.", logMessage},
@@ -100,6 +103,14 @@ func populate(c *engine.Call) error {
 	if count > maxBytes/(size+int64(len(prefix))+16) {
 		return resp.Error("ERR DEBUG POPULATE creates at most 64 GB at a time")
 	}
+	// A member's data may become the group's, so all of it must be in the stream.
+	if c.Engine.Faithful {
+		if err := c.Admit(c.Spec, command.Write); errors.Is(err, session.ErrPostponed) || err == nil && c.Paused(command.Write) {
+			return resp.Error("TRYAGAIN writes have to wait at present")
+		} else if err != nil {
+			return err
+		}
+	}
 
 	var key, text []byte
 	padded := make([]byte, size)
@@ -108,11 +119,15 @@ func populate(c *engine.Call) error {
 		if _, exists := c.LookupForWrite(key); exists {
 			continue
 		}
-		if text = strconv.AppendInt(append(text[:0], "value:"...), i, 10); size == 0 {
-			c.Put(key, value.OfString(text), keyspace.NoDeadline)
-		} else {
+		text = strconv.AppendInt(append(text[:0], "value:"...), i, 10)
+		content := text
+		if size > 0 {
 			copy(padded, text) // numbers only get longer, so no old digit is left
-			c.Put(key, value.OfString(padded), keyspace.NoDeadline)
+			content = padded
+		}
+		c.Put(key, value.OfString(content), keyspace.NoDeadline)
+		if c.Engine.Faithful {
+			c.Replicate("SET", key, content)
 		}
 	}
 	c.Reply.OK()

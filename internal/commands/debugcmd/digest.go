@@ -92,9 +92,15 @@ func (d *digest) chainStream(s *stream.Stream) {
 }
 
 func digestAll(c *engine.Call) error {
+	c.Reply.Status(Digest(c.Engine))
+	return nil
+}
+
+// Digest returns a checksum of all keys.
+func Digest(e *engine.Engine) string {
 	var all digest
-	for db := range c.Engine.Keys.Databases() {
-		table := c.Engine.Keys.DB(db)
+	for db := range e.Keys.Databases() {
+		table := e.Keys.DB(db)
 		if table.Len() > 0 {
 			all.chainNumber(db)
 		}
@@ -105,8 +111,7 @@ func digestAll(c *engine.Call) error {
 			all.add(one[:])
 		}
 	}
-	c.Reply.Status(hex.EncodeToString(all[:]))
-	return nil
+	return hex.EncodeToString(all[:])
 }
 
 func digestValues(c *engine.Call) error {

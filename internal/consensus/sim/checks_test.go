@@ -14,6 +14,7 @@ var (
 	errTwoMasters = errors.New("two masters in one term")
 	errLostWrite  = errors.New("an acknowledged write was lost")
 	errStaleRead  = errors.New("a read was stale")
+	errTainted    = errors.New("data that had diverged became the group's")
 	errLeftHeld   = errors.New("a reply was left waiting")
 	errNoProgress = errors.New("the group did not recover")
 )
@@ -62,6 +63,9 @@ func (w *world) checkNewMaster(s *server) {
 
 func (w *world) checkMark(s *server, mark consensus.Mark) {
 	w.lists = append(w.lists, mark)
+	if s.data.written.isTainted() && (!w.mayLose || mark.LossTerm == 0) {
+		w.fail(errTainted, "%s leads term %d", s, mark.Term)
+	}
 	if mark.Term > w.toldIn && !s.data.written.includes(w.told) && !w.excused(s, w.toldIn) {
 		w.fail(errLostWrite, "%s leads term %d without write %d", s, mark.Term, w.told.length())
 	}
@@ -99,8 +103,8 @@ func (w *world) checkReply(s *server, r reply) {
 }
 
 func (w *world) checkServer(s *server) {
-	// A slow majority can keep a reply for several timeouts, but not for this many.
-	if len(s.held) > 0 && (!s.leads() || w.now-s.held[0].since > 10*timeout) {
+	// A majority that syncs slowly can keep a reply for many timeouts, but not for this many.
+	if len(s.held) > 0 && (!s.leads() || w.now-s.held[0].since > 30*timeout) {
 		w.fail(errLeftHeld, "by %s, since %s", s, s.held[0].since)
 	}
 }

@@ -23,6 +23,8 @@ type entry struct {
 type write struct {
 	previous *write
 	count    int
+	// tainted is set from a write on that no master made.
+	tainted bool
 }
 
 func (w *write) length() int {
@@ -49,8 +51,22 @@ func (e *entry) barrier() *entry {
 
 func (e *entry) write() *entry {
 	next := e.barrier()
-	next.written = &write{e.written, e.written.length() + 1}
+	next.written = &write{e.written, e.written.length() + 1, e.written.isTainted()}
 	return next
+}
+
+func (w *write) isTainted() bool { return w != nil && w.tainted }
+
+// disown returns the same data under a history of its own.
+func (e *entry) disown(history string) *entry {
+	return &entry{offset: e.offset, mark: e.mark, written: e.written, disowned: true, history: history}
+}
+
+// taint returns the data with a change that is in no stream.
+func (e *entry) taint(history string) *entry {
+	changed := e.disown(history)
+	changed.written = &write{e.written, e.written.length() + 1, true}
+	return changed
 }
 
 func (e *entry) marked(mark consensus.Mark) *entry {
@@ -85,12 +101,17 @@ type disk struct {
 	data  *entry
 	// repaired is set if the AOF's end will have to be cut off.
 	repaired bool
+	// unmarked is set if the data was saved without its mark.
+	unmarked bool
 }
 
 func (d disk) origin(kept storage) consensus.Origin {
 	origin := consensus.Origin{State: d.state, WholeAOF: kept != memoryOnly && !d.repaired}
 	if d.data != nil {
 		origin.Mark, origin.Offset = *d.data.mark, d.data.offset
+	}
+	if d.unmarked {
+		origin.Mark = consensus.Mark{}
 	}
 	return origin
 }

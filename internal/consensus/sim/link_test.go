@@ -13,6 +13,8 @@ type connection struct {
 	sent *entry
 	// streaming is set once the replica has the source's history.
 	streaming bool
+	// loading is set while it reads a snapshot beside its data.
+	loading bool
 }
 
 func (p *process) Idle() {
@@ -91,7 +93,40 @@ func (c *connection) begin(has *entry) {
 		return
 	}
 	c.sent = data
-	c.toReplica(func() { c.load(data) })
+	c.toReplica(func() { c.read(data) })
+}
+
+// read takes the server's loadTime, in which the data stays as it is.
+func (c *connection) read(snapshot *entry) {
+	p := c.replica
+	if p.at.loadTime == 0 {
+		c.load(snapshot)
+		return
+	}
+	c.loading = true
+	p.later(p.at.loadTime, func() {
+		switch c.loading = false; {
+		case p.upstream != c:
+		case p.at.failsLoads:
+			p.reconnect()
+		default:
+			c.load(snapshot)
+		}
+	})
+}
+
+// showWork is the pulse of a member that is busy with a snapshot.
+func (p *process) showWork() {
+	c := p.upstream
+	if c == nil || !c.loading && !p.swapping {
+		return
+	}
+	p.member.Receiving()
+	c.toSource(func() {
+		if slices.Contains(c.source.replicas, c) {
+			c.source.member.Working(p.at.address)
+		}
+	})
 }
 
 // load swaps the data in one step or, as where memory is short, frees it first.
@@ -149,11 +184,22 @@ func (c *connection) apply(next *entry) {
 		})
 		return
 	}
+	if p.at.failsNext && next.written != p.data.written && p.at.canSpare(p.at) {
+		p.at.failsNext = false
+		p.diverge()
+		return
+	}
 	if p.data = next; next.isMark {
 		p.member.Marked(*next.mark)
 	}
 	p.member.Applied()
 	p.Acknowledge()
+}
+
+func (p *process) diverge() {
+	p.at.note("%s diverges", p.at)
+	p.data = p.data.taint(p.at.newName())
+	p.member.Diverged()
 }
 
 func (p *process) Acknowledge() {

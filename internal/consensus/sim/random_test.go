@@ -79,9 +79,10 @@ func (w *world) storm(seed int) {
 	w.heal()
 	w.ambushed = nil
 	for _, s := range w.servers {
+		s.failsNext = false
 		s.start()
 	}
-	w.checkProgress(30 * timeout)
+	w.checkProgress(60 * timeout)
 }
 
 // repeat acts at random intervals for as long as the storm lasts.
@@ -114,6 +115,7 @@ func (w *world) faults() []func() {
 		func() { w.harm(w.victim(), func(s *server) { s.disk.repaired = true }) },
 		func() { w.wipe(w.victim()) }, w.shutDown, w.breakLink, w.handOver, w.powerCut, w.changePolicy,
 		w.changeMembers, func() { w.changeMembers(); w.changeMembers() }, w.secede, w.ambush, w.misleadBlank,
+		w.misapply, w.tamper, w.seed, w.slowDown, w.forgeTerm,
 	}
 }
 
@@ -193,6 +195,55 @@ func (w *world) wipe(s *server) {
 		w.note("%s is wiped", s)
 		s.disk = disk{}
 	})
+}
+
+// misapply makes a command of the stream fail on a follower, or changes a master's data.
+func (w *world) misapply() {
+	if s := w.victim(); !s.leads() {
+		s.failsNext = w.toldIn > 0
+	} else if w.toldIn > 0 && w.canSpare(s) {
+		s.step(s.diverge)
+	}
+}
+
+// tamper restarts a server from files that look more advanced than they are.
+func (w *world) tamper() {
+	if s := w.victim(); s.up() && !s.unmarked() && s.disk.state != nil && s.storage != memoryOnly && w.toldIn > 0 {
+		data, state := s.data.barrier().taint(w.newName()), *s.disk.state
+		state.Floor, state.Clean = quorum.Position{}, false
+		w.harm(s, func(s *server) { s.disk = disk{state: &state, data: data} })
+	}
+}
+
+// seed gives a wiped server the snapshot of a replica that is no member.
+func (w *world) seed() {
+	s, master := w.victim(), w.master()
+	if master == nil || s.storage == memoryOnly {
+		return
+	}
+	data := master.data
+	if w.wipe(s); !s.up() && s.disk == (disk{}) {
+		s.disk = disk{data: data, unmarked: true}
+	}
+}
+
+// slowDown lasts beyond the storm: slowness is no fault.
+func (w *world) slowDown() {
+	if s := pick(w, w.servers); w.chance(70) {
+		s.loadTime = w.upTo(3 * timeout)
+	} else {
+		s.saveTime = w.upTo(timeout * 3 / 2)
+	}
+}
+
+// forgeTerm has a stranger ask for a term that would leave no other.
+func (w *world) forgeTerm() {
+	s, term := pick(w, w.servers), pick(w, []int64{consensus.MaxTerm, consensus.MaxTerm - 1, 1 << 40})
+	request := consensus.Request{
+		Purpose: pick(w, []consensus.Purpose{consensus.Hello, consensus.Promise}),
+		Report:  consensus.Report{From: pick(w, w.servers).address, Role: consensus.Master, Promised: term},
+	}
+	s.withUp(func() { _ = s.member.Handle(request, func(consensus.Reply) {}) }) // A refusal is an outcome too.
 }
 
 func (w *world) powerCut() {

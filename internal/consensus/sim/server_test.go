@@ -9,7 +9,6 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/picket-ha/picket/internal/consensus"
-	"github.com/picket-ha/picket/quorum"
 )
 
 // server is a machine, which runs one process after another.
@@ -20,6 +19,10 @@ type server struct {
 	founder bool
 	storage storage
 	disk    disk
+	// saveTime and loadTime are added to each write of the state file, and each load of a snapshot.
+	saveTime, loadTime time.Duration
+	// failsNext makes the next write of the stream fail, and failsLoads every snapshot.
+	failsNext, failsLoads bool
 	// process is nil while the server is down.
 	*process
 }
@@ -69,7 +72,7 @@ func (s *server) start() {
 		p.data = noData(s.newName())
 	}
 	s.process, s.disk.repaired = p, false
-	config := consensus.Config{Self: s.address, Members: s.listed, Timeout: timeout, Founder: s.founder, SyncsFirst: s.storage == syncedAOF}
+	config := consensus.Config{Self: s.address, Members: s.listed, Timeout: timeout, Patience: patience, Founder: s.founder, SyncsFirst: s.storage == syncedAOF}
 	p.member = consensus.New(p, config, origin, s.log())
 	p.tick()
 }
@@ -129,7 +132,7 @@ func (s *server) shutDown() {
 			return
 		}
 		if s.storage != memoryOnly && !p.swapping {
-			s.disk.data = p.data
+			s.disk.data, s.disk.unmarked = p.data, p.unmarked()
 		}
 		s.exit()
 	}
@@ -154,10 +157,11 @@ func (p *process) step(do func()) {
 func (p *process) later(delay time.Duration, do func()) { p.at.after(delay, func() { p.step(do) }) }
 
 func (p *process) tick() {
+	p.showWork()
 	p.member.Tick(tickPeriod)
 	p.at.checkServer(p.at)
 	if p.at.storage == snapshots && !p.swapping && p.at.chance(3) {
-		p.at.disk.data = p.data
+		p.at.disk.data, p.at.disk.unmarked = p.data, p.unmarked()
 	}
 	// Clocks do not keep time.
 	p.later(tickPeriod/2+p.at.upTo(tickPeriod), p.tick)
@@ -171,22 +175,26 @@ func (s *server) changeStorage(kept storage) {
 		s.synced = nil
 	}
 	s.storage = kept
-	s.member.Configure(timeout, false, kept == syncedAOF)
+	s.member.Configure(timeout, patience, false, kept == syncedAOF)
 }
 
 func (p *process) persist() {
 	if p.at.storage != syncedAOF || p.syncing || p.swapping || p.synced == p.data {
 		return
 	}
-	data, swaps := p.data, p.swaps
+	data, swaps, position := p.data, p.swaps, p.member.Position()
 	p.syncing = true
 	p.later(p.at.latency(), func() {
 		if p.syncing = false; swaps == p.swaps {
-			p.at.disk.data, p.synced = data, data
-			p.member.Synced(data.offset, quorum.Position{Term: data.mark.Term, Offset: data.offset})
+			p.at.disk.data, p.at.disk.unmarked, p.synced = data, position.Term == 0, data
+			p.member.Synced(data.offset, position)
 		}
 	})
 }
+
+func (p *process) unmarked() bool { return p.member.Mark().Term == 0 }
+
+func (p *process) Disown() { p.data = p.data.disown(p.at.newName()) }
 
 func (p *process) Offset() int64 { return p.data.offset }
 
@@ -224,7 +232,15 @@ func (p *process) CloseClients() { p.held = nil }
 
 func (p *process) Send(to string, request consensus.Request) {
 	from, target := p.at, p.at.server(to)
-	answer := func(do func()) { from.datagram(target, from, func() { p.step(do) }) }
+	deadline := from.now + request.Patience
+	answer := func(do func()) {
+		from.datagram(target, from, func() {
+			// While it is rough, a reply may come however late.
+			if from.rough || from.now <= deadline {
+				p.step(do)
+			}
+		})
+	}
 	fail := func(why error) { answer(func() { p.member.Unanswered(to, request, why) }) }
 	from.datagram(from, target, func() {
 		if !target.up() {
@@ -243,7 +259,7 @@ func (p *process) Send(to string, request consensus.Request) {
 
 // Save may reach the disk without the process living to hear of it.
 func (p *process) Save(state consensus.State) {
-	p.later(p.at.latency(), func() {
+	p.later(p.at.latency()+p.at.saveTime, func() {
 		p.at.disk.state = &state
 		p.later(p.at.upTo(time.Millisecond), p.member.Saved)
 	})

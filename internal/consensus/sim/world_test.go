@@ -10,6 +10,7 @@ import (
 
 const (
 	timeout    = 400 * time.Millisecond
+	patience   = 4 * timeout
 	tickPeriod = 20 * time.Millisecond
 )
 
@@ -143,6 +144,8 @@ func (w *world) datagram(from, to *server, arrive func()) {
 type pipe struct {
 	from, to *server
 	queue    []func()
+	// stuck is set for good, as by a retransmission timer that has grown to minutes.
+	stuck bool
 }
 
 func (p *pipe) send(arrive func()) {
@@ -153,7 +156,11 @@ func (p *pipe) send(arrive func()) {
 
 func (p *pipe) pump() {
 	w := p.from.world
+	if p.stuck {
+		return
+	}
 	if w.cut[[2]*server{p.from, p.to}] {
+		p.stuck = w.chance(5)
 		w.after(timeout/4, p.pump)
 		return
 	}
