@@ -33,7 +33,7 @@ type TLS struct {
 
 func (s *TLS) directives() []*directive {
 	return []*directive{
-		define("tls-port", "0", integer(&s.TLSPort, 0, maxPort), "TLS port; 0 turns it off."),
+		define("tls-port", "0", integer(&s.TLSPort, 0, maxPort), "TLS port; 0 turns it off. If it is the same as `port`, that port serves both."),
 		define("tls-replication", "no", boolean(&s.TLSReplication), "Use TLS from a replica to its master, and on every link that a sentinel opens."),
 		define("tls-cluster", "no", boolean(&s.TLSCluster), "Use TLS for MIGRATE."),
 		define("tls-cert-file", "", text(&s.TLSCertFile), "PEM certificate chain that the process presents.").is(conf.Volatile),

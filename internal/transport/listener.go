@@ -16,7 +16,7 @@ type Endpoints struct {
 	// Bind holds hosts as the bind directive does: "*" and "::*" are the
 	// wildcards, and a leading "-" marks one that may be unavailable.
 	Bind []string
-	// A port of zero is off.
+	// A port of zero is off. If the two are the same, it serves both.
 	Port, TLSPort int
 	UnixPath      string
 	UnixMode      fs.FileMode
@@ -27,6 +27,8 @@ type Endpoints struct {
 type listener struct {
 	net.Listener
 	secure bool
+	// either is set if it serves plain connections too.
+	either bool
 }
 
 func listenAll(via network.Network, e Endpoints) (opened []listener, err error) {
@@ -40,13 +42,13 @@ func listenAll(via network.Network, e Endpoints) (opened []listener, err error) 
 		secure bool
 	}{{e.Port, false}, {e.TLSPort, true}} {
 		for _, host := range e.Bind {
-			if port.number == 0 {
+			if port.number == 0 || !port.secure && e.Port == e.TLSPort {
 				break
 			}
 			host, optional := strings.CutPrefix(host, "-")
 			l, err := via.Listen(host, port.number, network.ListenOptions{Backlog: e.Backlog, Mark: e.Mark})
 			if err == nil {
-				opened = append(opened, listener{l, port.secure})
+				opened = append(opened, listener{l, port.secure, e.Port == e.TLSPort})
 			} else if !optional || !unavailable(err) {
 				return opened, err
 			}

@@ -121,6 +121,7 @@ func (s *Server) Close() {
 }
 
 func (s *Server) acceptFrom(l listener) {
+	sniffing := make(chan struct{}, maxSniffing)
 	for failing := false; ; {
 		accepted, err := l.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -142,7 +143,9 @@ func (s *Server) acceptFrom(l listener) {
 				Enable: idle > 0, Idle: idle, Interval: max(idle/3, time.Second), Count: 3,
 			})
 		}
-		if err := s.serve(accepted, l.secure); err != nil {
+		if l.either {
+			s.serveEither(accepted, sniffing)
+		} else if err := s.serve(accepted, l.secure); err != nil {
 			s.log.Warn("cannot serve a connection", "error", err)
 		}
 	}
