@@ -156,7 +156,7 @@ func (m *Member) Diverged() {
 	if m.reign != nil {
 		m.fence()
 	} else if m.link != nil && !m.link.fetch {
-		m.reconnect()
+		m.Reconnect()
 	}
 	m.distrustData(errDiverged)
 }
@@ -192,7 +192,7 @@ func (m *Member) advanceLink() {
 		// The stream will not repeat the marker, and nothing vouches for data that came without it.
 		m.log.Warn("the data was not saved by a member, so a full sync must replace it")
 		m.host.Disown()
-		m.reconnect()
+		m.Reconnect()
 	case !caughtUp:
 	case l.fetch:
 		m.link = nil

@@ -114,13 +114,16 @@ func (m *Member) watchLink(health LinkHealth) {
 	default:
 		m.log.Warn("the master answers, but the link to it makes no progress: connecting again", "master", l.source)
 		l.renewals = min(l.renewals+1, maxTimeouts/2)
-		m.reconnect()
+		m.Reconnect()
 	}
 }
 
-func (m *Member) reconnect() {
-	m.link.attached, m.link.workedAt = false, m.now
-	m.host.Follow(m.link.source)
+// Reconnect replaces the connection to the source, if there is a source.
+func (m *Member) Reconnect() {
+	if l := m.link; l != nil {
+		l.attached, l.workedAt = false, m.now
+		m.host.Follow(l.source)
+	}
 }
 
 // promisePatience is how long a promise may take where the state file took so

@@ -31,13 +31,19 @@ func (q *Mode) findSelf(s *settings.Settings, members []string) (string, error) 
 }
 
 func (q *Mode) watchSettings() {
-	q.hub.Settings.Watch(func(_, _ *settings.Settings) error {
-		if q.self != "" {
+	q.hub.Settings.Watch(func(old, next *settings.Settings) error {
+		if q.self != "" && !q.keepsIdentity(old, next) {
 			return errors.New("in quorum mode it needs a restart, since the member's name and state file depend on it")
 		}
 		return nil
 	}, "dir", "port", "tls-port", "tls-replication", "replica-announce-ip", "replica-announce-port")
 	q.hub.Settings.Watch(func(_, next *settings.Settings) error { return q.setMembers(next) }, "quorum-members")
+}
+
+func (q *Mode) keepsIdentity(old, next *settings.Settings) bool {
+	_, err := q.findSelf(next, []string{q.self})
+	return err == nil && old.Dir == next.Dir && replicator.Port(old) == replicator.Port(next) &&
+		old.ReplicaAnnounceIP == next.ReplicaAnnounceIP && old.ReplicaAnnouncePort == next.ReplicaAnnouncePort
 }
 
 // setMembers runs inside CONFIG SET, where the role must not change.

@@ -46,6 +46,8 @@ type Mode struct {
 	stopped    bool
 	// saveFails is set while the state file cannot be written. It needs no lock.
 	saveFails atomic.Bool
+	// secure is tls-replication as the member's link was made.
+	secure bool
 	// diskSteps is the persistence's progress at the last tick.
 	diskSteps int64
 
@@ -125,6 +127,7 @@ func (q *Mode) begin(founder bool, origin consensus.Origin) {
 		Self: q.self, Members: s.QuorumMembers, Timeout: s.QuorumTimeout,
 		Founder: founder, NeverStands: s.ReplicaPriority == 0, SyncsFirst: q.decideSyncing(),
 	}
+	q.secure = s.TLSReplication
 	q.member = consensus.New(host{q}, config, origin, q.hub.Log)
 	q.hub.Log.Info("in quorum mode", "self", q.self, "members", q.member.Members(), "intact", q.member.Intact(),
 		"term", q.member.Position().Term, "offset", q.member.Position().Offset)
@@ -180,6 +183,10 @@ func (q *Mode) tick(elapsed time.Duration) {
 	}
 	s := q.settings()
 	q.member.Configure(s.QuorumTimeout, q.patience(), s.ReplicaPriority == 0, q.decideSyncing())
+	if q.secure != s.TLSReplication && !q.engine.Loading {
+		q.secure = s.TLSReplication
+		q.member.Reconnect()
+	}
 	q.observeWork()
 	q.member.Tick(min(elapsed, longestTick, s.QuorumTimeout/4))
 	q.showMembers()

@@ -30,6 +30,8 @@ type peer struct {
 
 	conn   net.Conn
 	reader *bufio.Reader
+	// secure is tls-replication as conn was made.
+	secure bool
 }
 
 func (q *Mode) send(to string, request consensus.Request) {
@@ -118,6 +120,11 @@ func (p *peer) ask(request consensus.Request) (reply consensus.Reply, err error)
 }
 
 func (p *peer) call(ctx context.Context, command []string) (line string, err error) {
+	secure := p.mode.settings().TLSReplication
+	if secure != p.secure {
+		p.hangUp()
+		p.secure = secure
+	}
 	var login []string
 	if p.conn == nil {
 		if p.conn, err = p.mode.replicator.Dial(ctx, addressOf(p.address)); err != nil {

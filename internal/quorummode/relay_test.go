@@ -19,6 +19,8 @@ type relay struct {
 	slow atomic.Bool
 	// Links are numbered as they come. Those up to stranded carry nothing more.
 	links, stranded atomic.Int64
+	// inClear counts the open connections on which a member has spoken without TLS.
+	inClear atomic.Int64
 }
 
 func newRelay(t *testing.T, target string) *relay {
@@ -52,7 +54,17 @@ func (r *relay) serve(client net.Conn) {
 	var requests sync.WaitGroup
 	requests.Go(func() {
 		defer server.Close()
+		counted := false
+		defer func() {
+			if counted {
+				r.inClear.Add(-1)
+			}
+		}()
 		forward(server, client, func(p []byte) bool {
+			if !counted && bytes.Contains(p, []byte("REPLCONF")) {
+				counted = true
+				r.inClear.Add(1)
+			}
 			if bytes.Contains(p, []byte("picket-ticket")) {
 				link.Store(r.links.Add(1))
 			}
