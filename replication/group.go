@@ -113,6 +113,9 @@ func (m Membership) Acknowledge() {
 	}
 }
 
+// AdvanceFailover asks Group.HandOver again, if a planned failover has come that far.
+func (m Membership) AdvanceFailover() { m.node.advanceFailover(time.Now()) }
+
 // FollowsGroup reports whether the node copies a group that it is no member of.
 func (n *Node) FollowsGroup() bool { return n.group == nil && n.link != nil && n.link.toGroup }
 

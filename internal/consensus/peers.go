@@ -102,6 +102,10 @@ func (m *Member) Handle(request Request, respond func(Reply)) error {
 		return errNotOnRecord
 	case request.Purpose == Succeed && from.Promised >= m.state.Promised:
 		m.TakeOver()
+		// The old master's word is as good as its answer to the poll.
+		if m.role() == Polling {
+			m.countAnswer(Reply{Report: from})
+		}
 	default:
 		m.hear(from)
 	}

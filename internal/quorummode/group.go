@@ -119,6 +119,10 @@ func (g group) EndBatch() {
 		g.member.EndBatch()
 	}
 	g.keepJournal()
+	// The last held reply may have waited for this master's own disk, and no acknowledgement follows that.
+	if g.replicator.FailingOver() {
+		g.membership.AdvanceFailover()
+	}
 }
 
 // peerRequest is a request as it travels.

@@ -82,6 +82,33 @@ func TestMembersRecoverFromACandidateThatDiesAfterFencingThem(t *testing.T) {
 	s.await("one of the others leads", func() bool { return a.leads() || b.leads() })
 }
 
+func TestAnHeirNeedsNoPollWhereItAndTheMasterAreAMajority(t *testing.T) {
+	s, a, b, _ := begin(t, memoryOnly)
+	s.await("the master has stepped down", func() bool { return a.member.HandOver("b", false) })
+	s.await("the heir has been told", func() bool { return b.member.Status().Role != consensus.Follower })
+	if role := b.member.Status().Role; role != consensus.Candidate {
+		t.Errorf("it is %s", role)
+	}
+	s.await("the heir leads", b.leads)
+}
+
+func TestALongSyncKeepsAMajorityUnlessItFailsAgainAndAgain(t *testing.T) {
+	s, a, b, c := begin(t, memoryOnly)
+	c.crash()
+	b.loadTime = 5 * timeout
+	b.step(b.diverge)
+	s.never("the master lost its majority", a.member.MajorityLost)
+	if !b.counts() {
+		t.Fatal("the sync did not finish")
+	}
+	b.loadTime, b.failsLoads = 2*timeout, true
+	b.step(b.diverge)
+	s.await("the master has lost its majority", a.member.MajorityLost)
+	s.never("it took the next attempt for progress", func() bool { return !a.member.MajorityLost() })
+	b.failsLoads = false
+	s.await("the master has a majority again", func() bool { return !a.member.MajorityLost() })
+}
+
 func TestOldFilesDoNotBringAnOldListBack(t *testing.T) {
 	s, a, b, c := begin(t, snapshots)
 	old := a.data
