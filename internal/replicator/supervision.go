@@ -139,7 +139,7 @@ func (r *Replicator) remember() {
 	switch {
 	case s.heardAt.IsZero():
 		s.wanted = memory{}
-	case !r.node.IsMaster():
+	case !r.node.IsMaster() || r.group != nil: // A member never resumes as master.
 		s.wanted = memory{Supervised: true}
 	case r.standing != replication.Settled:
 		// The replicas may still hold the last run's history.
