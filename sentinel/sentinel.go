@@ -37,7 +37,7 @@ const (
 type surroundings struct {
 	fs      vfs.FS
 	network network.Network
-	stall   func() // see daemon.Machine
+	hubLock sync.Locker // see daemon.Machine
 }
 
 // sentinel connects a machine to the world. The hub's lock guards the machine,
@@ -77,6 +77,7 @@ func start(store *settings.Store, log hclog.Logger, around surroundings) (*senti
 		shutdown: make(chan struct{}, 1), links: map[core.LinkID]*link{}, requesters: map[string][]*session.Client{}, timer: time.NewTimer(0),
 		saver: saver{store: newStore(around.fs, store, log), changed: make(chan struct{}, 1)},
 	}
+	s.hub.UseLock(around.hubLock)
 	loaded, err := s.store.load()
 	if err != nil {
 		return nil, err
@@ -145,7 +146,6 @@ func (s *sentinel) assemble(loaded config, secure *tlsconfig.Provider) {
 		h.Publish([]byte(channel), []byte(payload))
 	}, s.scripts)
 	s.machine = core.New(time.Now(), loaded.State, timing, session.NewRandom())
-	h.BeforeLock(s.stall)
 	h.BeforeUnlock(s.carryOut)
 }
 

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"os"
+	"sync"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -18,8 +19,9 @@ type Machine struct {
 	// Life ends when the role must return at once. On a real machine it never
 	// does, since the kernel ends a process that is killed.
 	Life context.Context
-	// Stall, unless nil, blocks for as long as the process is stopped.
-	Stall func()
+	// Lock, unless nil, is what the role does its work under, in place of a mutex.
+	// A simulation's clock runs on while it is waited for, and a stall withholds it.
+	Lock sync.Locker
 }
 
 // Simulated returns a process that shares the program with others. It has no

@@ -22,7 +22,7 @@ func Run(process *daemon.Process) error {
 		return err
 	}
 	s.Hub.Supervisor = process.Supervisor()
-	s.Hub.BeforeLock(process.Stall)
+	s.Hub.UseLock(process.Lock)
 	if err := s.Listen(); err != nil {
 		return err
 	}

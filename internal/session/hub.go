@@ -50,7 +50,7 @@ type Hub struct {
 	// Supervisor is the service manager that INFO names.
 	Supervisor settings.Supervisor
 
-	lock    sync.Mutex
+	lock    sync.Locker
 	resumed *sync.Cond // signals the end of a Yield
 	yielded bool
 
@@ -84,7 +84,6 @@ type hooks struct {
 	timeout      []func(*Client)
 	tick         []func()
 	resetStats   []func()
-	beforeLock   func()
 	beforeUnlock []func()
 	afterUnlock  []func()
 }
@@ -109,9 +108,10 @@ func NewHub(store *settings.Store, commands *command.Table, log hclog.Logger, cl
 		extend:     func(c *Client) Extension { return plain{c} },
 		clients:    map[int64]*Client{},
 		broker:     newBroker(),
+		lock:       new(sync.Mutex),
 		done:       make(chan struct{}),
 	}
-	h.resumed = sync.NewCond(&h.lock)
+	h.resumed = sync.NewCond(h.lock)
 	h.Stats.reset(len(h.handlers))
 	h.Users.SetRequirePass(store.Current().Requirepass)
 	h.reportInfo()
@@ -176,9 +176,12 @@ func (h *Hub) OnTimeout(observe func(*Client)) { h.hooks.timeout = append(h.hook
 // OnTick has work called hz times a second, under the lock.
 func (h *Hub) OnTick(work func()) { h.hooks.tick = append(h.hooks.tick, work) }
 
-// BeforeLock has wait called at the start of Lock, unless it is nil. By that a
-// simulation stops all of a process's timed work. Connections do not call it.
-func (h *Hub) BeforeLock(wait func()) { h.hooks.beforeLock = wait }
+// UseLock replaces the hub's mutex, unless lock is nil. Nothing may have taken it yet.
+func (h *Hub) UseLock(lock sync.Locker) {
+	if lock != nil {
+		h.lock, h.resumed.L = lock, lock
+	}
+}
 
 // BeforeUnlock has finish called, still under the lock, at the end of each batch.
 func (h *Hub) BeforeUnlock(finish func()) {

@@ -8,9 +8,6 @@ import (
 
 // Lock takes the hub's lock. It never enters in the middle of a command.
 func (h *Hub) Lock() {
-	if h.hooks.beforeLock != nil {
-		h.hooks.beforeLock()
-	}
 	h.lock.Lock()
 	for h.yielded {
 		h.resumed.Wait()
