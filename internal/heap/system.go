@@ -3,6 +3,7 @@ package heap
 import (
 	"fmt"
 	"os"
+	"sync"
 )
 
 // ProcessResident returns the process's resident set size, if the system tells.
@@ -14,12 +15,15 @@ func ProcessResident() (int64, bool) {
 	return resident * int64(os.Getpagesize()), true
 }
 
-// SystemTotal returns the size of the machine's memory, or zero if it does not tell.
-func SystemTotal() int64 {
+// SystemTotal returns the size of the machine's memory, or zero if it does not
+// tell. Like Redis it asks once: each INFO shows it, and sentinels send many.
+func SystemTotal() int64 { return systemTotal() }
+
+var systemTotal = sync.OnceValue(func() int64 {
 	var kilobytes int64
 	scanFile("/proc/meminfo", "MemTotal: %d", &kilobytes)
 	return kilobytes << 10
-}
+})
 
 func scanFile(path, format string, numbers ...any) bool {
 	text, err := os.ReadFile(path)
