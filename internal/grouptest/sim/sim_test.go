@@ -1,0 +1,210 @@
+package sim
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"flag"
+	"fmt"
+	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"testing/cryptotest"
+	"testing/synctest"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/redis/go-redis/v9/logging"
+
+	"github.com/picket-ha/picket/internal/grouptest/play"
+	"github.com/picket-ha/picket/internal/grouptest/scenario"
+	"github.com/picket-ha/picket/internal/testenv"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 1, "the first seed")
+	seeds     = flag.Uint64("seeds", 0, "how many seeds to simulate; by default one if -seed is given, and else a few")
+	logLevel  = flag.String("log", "", "print each scenario and its log, at this `level`: info or debug")
+	logFolder = flag.String("logs", "", "keep the scenario and log of each seed that fails in this `folder`")
+	until     = flag.String("until", "", "stop at the first failure that has this `text`")
+	inProcess = flag.Bool("in-process", false, "simulate in the test's own process, as for a profile or a debugger")
+)
+
+const (
+	quickSeeds = 8
+	// findingMark starts the lines by which a child process reports.
+	findingMark = "FINDING "
+	// patience is real time. Only a simulation whose clock has stopped needs it all.
+	patience = 2 * time.Minute
+
+	errCrashed = "the simulation crashed"
+	errHung    = "the simulation hung"
+)
+
+func chosenSeeds() (chosen []uint64) {
+	count := cmp.Or(*seeds, quickSeeds)
+	flag.Visit(func(f *flag.Flag) {
+		if f.Name == "seed" && *seeds == 0 {
+			count = 1
+		}
+	})
+	for i := range count {
+		chosen = append(chosen, *firstSeed+i)
+	}
+	return chosen
+}
+
+// TestRandomFaults gives each seed a process of its own. That confines a panic
+// to its seed, and lets each run on one thread, which replays best.
+func TestRandomFaults(t *testing.T) {
+	if *inProcess {
+		logging.Disable()
+		for _, seed := range chosenSeeds() {
+			t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) { simulate(t, seed) })
+		}
+		return
+	}
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	queue, results := make(chan uint64), make(chan result)
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for seed := range queue {
+				results <- simulateApart(t.Context(), seed)
+			}
+		})
+	}
+	go func() {
+		for _, seed := range chosenSeeds() {
+			if ctx.Err() == nil {
+				queue <- seed
+			}
+		}
+		close(queue)
+		workers.Wait()
+		close(results)
+	}()
+	var all summary
+	for r := range results {
+		all.add(t, r)
+		if *until != "" && strings.Contains(strings.Join(r.findings, "\n"), *until) {
+			stop()
+		}
+	}
+	all.report(t)
+}
+
+func simulate(t *testing.T, seed uint64) {
+	s := scenario.Draw(seed)
+	fmt.Print(s)
+	cryptotest.SetGlobalRandom(t, seed)
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(s, os.Stdout, hclog.LevelFromString(cmp.Or(*logLevel, "info")))
+		verdicts, err := play.Play(t.Context(), w, s)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for round, verdict := range verdicts {
+			for _, finding := range verdict.Findings() {
+				fmt.Printf("%s%v (round %d)\n", findingMark, finding, round)
+				t.Fail()
+			}
+		}
+		// The bubble panics if a goroutine is left once the last timers have run out.
+		w.roles.Wait()
+		time.Sleep(time.Minute)
+	})
+}
+
+type result struct {
+	seed     uint64
+	findings []string
+	output   []byte
+	cpu      time.Duration
+}
+
+func simulateApart(ctx context.Context, seed uint64) result {
+	limit := patience
+	if testenv.Race() {
+		limit *= 5
+	}
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	child := exec.CommandContext(ctx, os.Args[0], "-test.run=^TestRandomFaults$", "-in-process", "-seed="+strconv.FormatUint(seed, 10), "-log="+*logLevel)
+	// A signal would change the order in which goroutines run.
+	child.Env = append(child.Environ(), "GOMAXPROCS=1", "GOGC=400", "GODEBUG=asyncpreemptoff=1")
+	child.Cancel = func() error { return child.Process.Signal(syscall.SIGQUIT) } // for the stacks
+	output, err := child.CombinedOutput()
+	r := result{seed: seed, output: output}
+	if child.ProcessState != nil {
+		r.cpu = child.ProcessState.UserTime() + child.ProcessState.SystemTime()
+	}
+	for line := range bytes.Lines(output) {
+		if finding, found := bytes.CutPrefix(line, []byte(findingMark)); found {
+			r.findings = append(r.findings, string(bytes.TrimSpace(finding)))
+		}
+	}
+	switch {
+	case ctx.Err() != nil:
+		r.findings = append(r.findings, errHung+": the log ends with the stacks")
+	case err != nil && (len(r.findings) == 0 || bytes.Contains(output, []byte("\npanic: "))):
+		r.findings = append(r.findings, errCrashed+": "+err.Error())
+	}
+	return r
+}
+
+// summary groups the failures by the check that they break.
+type summary struct {
+	ran, failed int
+	cpu         time.Duration
+	byCheck     map[string][]string
+}
+
+func (s *summary) add(t *testing.T, r result) {
+	s.ran++
+	s.cpu += r.cpu
+	if *logLevel != "" {
+		fmt.Printf("%s", r.output)
+	}
+	if len(r.findings) == 0 {
+		return
+	}
+	if s.failed++; s.byCheck == nil {
+		s.byCheck = map[string][]string{}
+		// A failure that does not replay must still leave something to go on.
+		if *logLevel == "" && *logFolder == "" && *until == "" {
+			t.Logf("the first failure:\n%s", r.output)
+		}
+	}
+	for _, finding := range r.findings {
+		check, detail, _ := strings.Cut(finding, ": ")
+		s.byCheck[check] = append(s.byCheck[check], fmt.Sprintf("%8d %s", r.seed, detail))
+	}
+	if *logFolder == "" {
+		return
+	}
+	if err := os.MkdirAll(*logFolder, 0o750); err != nil {
+		t.Error(err)
+	}
+	if err := os.WriteFile(filepath.Join(*logFolder, fmt.Sprintf("%d.log", r.seed)), r.output, 0o600); err != nil {
+		t.Error(err)
+	}
+}
+
+func (s *summary) report(t *testing.T) {
+	const shown = 12
+	for _, check := range slices.Sorted(maps.Keys(s.byCheck)) {
+		failures := slices.Sorted(slices.Values(s.byCheck[check]))
+		t.Errorf("%s, %d times; replay with -seed N -log info\n%s", check, len(failures), strings.Join(failures[:min(len(failures), shown)], "\n"))
+	}
+	t.Logf("%d of %d seeds failed; %v of CPU for each", s.failed, s.ran, (s.cpu / time.Duration(s.ran)).Round(time.Millisecond))
+}
