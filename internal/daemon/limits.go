@@ -13,25 +13,31 @@ import (
 const (
 	// reservedFiles are kept from clients, for listeners, data files and the log.
 	reservedFiles = 32
-	oomScorePath  = "/proc/self/oom_score_adj"
+	// quorumFiles are kept too in quorum mode, for members' links and those past maxclients that may be.
+	quorumFiles  = 64
+	oomScorePath = "/proc/self/oom_score_adj"
 )
 
 // fitOpenFiles makes room for maxclients. Where there is none, it lowers
 // maxclients at start, and refuses to raise it later.
 func (p *Process) fitOpenFiles() error {
 	wanted := p.Settings.Current().Maxclients
-	room := roomForClients(wanted)
+	reserved := reservedFiles
+	if len(p.Settings.Current().QuorumMembers) > 0 {
+		reserved += quorumFiles
+	}
+	room := roomForClients(wanted, reserved)
 	if room < 1 {
-		return fmt.Errorf("the open-files limit leaves no room for clients; raise it above %d with ulimit -n", reservedFiles)
+		return fmt.Errorf("the open-files limit leaves no room for clients; raise it above %d with ulimit -n", reserved)
 	}
 	if room < wanted {
-		p.Log.Warn("Lowering maxclients to fit the open-files limit", "maxclients", room, "limit_needed", wanted+reservedFiles)
+		p.Log.Warn("Lowering maxclients to fit the open-files limit", "maxclients", room, "limit_needed", wanted+reserved)
 		if err := p.Settings.Update(func(s *settings.Settings) { s.Maxclients = room }); err != nil {
 			return err
 		}
 	}
 	p.Settings.Watch(func(_, next *settings.Settings) error {
-		if room := roomForClients(next.Maxclients); room < next.Maxclients {
+		if room := roomForClients(next.Maxclients, reserved); room < next.Maxclients {
 			return settings.Refusal("The operating system is not able to handle the specified number of clients, try with " + strconv.Itoa(room))
 		}
 		return nil
@@ -42,14 +48,14 @@ func (p *Process) fitOpenFiles() error {
 // roomForClients returns how many of the wanted clients can be served. The Go
 // runtime has already raised the soft limit to the hard one, so only a
 // privileged process can get more.
-func roomForClients(wanted int) int {
-	needed := uint64(wanted) + reservedFiles
+func roomForClients(wanted, reserved int) int {
+	needed := uint64(wanted + reserved)
 	var limit syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) != nil || limit.Cur >= needed ||
 		syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: needed, Max: max(needed, limit.Max)}) == nil {
 		return wanted
 	}
-	return int(limit.Cur) - reservedFiles
+	return int(limit.Cur) - reserved
 }
 
 // followOOMScore keeps the kernel's out-of-memory score in step with the
