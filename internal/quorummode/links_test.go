@@ -132,3 +132,34 @@ func TestAMemberHasOneConnectionForRequestsPastMaxclients(t *testing.T) {
 	first.ExpectClosed()
 	expectError(t, second.Do("GET", "k"), "no other commands")
 }
+
+func TestAClientThatWaitsForAMajorityIsNotIdle(t *testing.T) {
+	t.Parallel()
+	g, a, _, _ := startGroup(t, inMemory)
+	g.isolate(a)
+	writer := send(a.dial(), "SET k v")
+	a.await("quorum_held_replies", "1")
+	idle := a.dial()
+	a.set("timeout", "1")
+	idle.ExpectClosed()
+	g.network.Heal()
+	writer.ExpectNext("+OK")
+}
+
+func TestSilentClientsPastMaxclientsKeepNoMemberOut(t *testing.T) {
+	t.Parallel()
+	_, a, b, c := startGroup(t, inRDB)
+	b.shutDown()
+	c.shutDown()
+	writer := send(a.dial(), "SET k v")
+	a.await("quorum_held_replies", "1")
+	a.set("maxclients", "1")
+	b.start("")
+	testenv.Eventually(t, "the write is acknowledged", func() bool {
+		for range 100 {
+			a.server.Dial().ExpectNext(maxClientsReached)
+		}
+		return a.info("quorum_held_replies") == "0"
+	})
+	writer.ExpectNext("+OK")
+}

@@ -177,7 +177,7 @@ func (q *Mode) wake() {
 }
 
 func (q *Mode) tick(elapsed time.Duration) {
-	if q.stopped && q.hub.Paused() == session.NotPaused {
+	if q.stopped && q.hub.PausedOnlyByCommand() {
 		q.stopped = false
 		q.member.Resume()
 	}

@@ -155,8 +155,8 @@ func (h *Hub) sweepClients() {
 		if c.conn == nil || c.hijacked {
 			continue
 		}
-		if written := c.conn.Written(); written != c.writtenAtSweep {
-			// Reading a long reply is not idleness.
+		if written := c.conn.Written(); written != c.writtenAtSweep || c.conn.Held() {
+			// Neither reading a long reply nor waiting for a held one is idleness.
 			c.writtenAtSweep, c.lastWritten = written, h.Now()
 		}
 		idle := min(h.Now().Sub(c.LastActive), h.Now().Sub(c.lastWritten))

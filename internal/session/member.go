@@ -2,6 +2,7 @@ package session
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/picket-ha/picket/internal/command"
@@ -12,7 +13,7 @@ import (
 // a connection past the limit gets its error at once, but is closed only when it
 // has failed to show, within these bounds, that it is a member's.
 const (
-	maxOnProbation    = 8
+	maxOnProbation    = 32
 	probationTime     = 500 * time.Millisecond
 	probationCommands = 8
 )
@@ -56,11 +57,18 @@ func (c *Client) BecomeMember() {
 	}
 }
 
+func (c *Client) comesFromMemberHost() bool {
+	host := c.Addr[:strings.LastIndexByte(c.Addr, ':')+1]
+	return slices.ContainsFunc(c.Hub.Settings.Current().QuorumMembers, func(member string) bool { return strings.HasPrefix(member, host) })
+}
+
 // beginProbation makes room by closing the oldest, since a member speaks at once.
+// Those from a member's host go last.
 func (c *Client) beginProbation() {
 	h := c.Hub
 	if len(h.onProbation) == maxOnProbation {
-		h.onProbation[0].failProbation()
+		at := slices.IndexFunc(h.onProbation, func(other *Client) bool { return !other.comesFromMemberHost() })
+		h.onProbation[max(at, 0)].failProbation()
 	}
 	h.onProbation = append(h.onProbation, c)
 	c.probation = &probation{timer: time.AfterFunc(probationTime, func() {
