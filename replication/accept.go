@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -32,7 +33,8 @@ type Handshake struct {
 	snapshotOnly bool
 	contents     Contents
 	// claim is nil from Redis, and from a replica that follows whatever it holds.
-	claim *claim
+	claim        *claim
+	introduction *introduction
 	// ticket is set for a server in quorum mode.
 	ticket string
 }
@@ -52,6 +54,7 @@ func (n *Node) Greet(h *Handshake, option, value string) error {
 		h.takesMark = h.takesMark || strings.EqualFold(value, "eof")
 		h.takesNewID = h.takesNewID || strings.EqualFold(value, "psync2")
 		h.isPicket = h.isPicket || strings.EqualFold(value, "picket")
+		h.introduction = cmp.Or(parseIntroduction(value), h.introduction)
 	case "rdb-only":
 		if _, err := strconv.Atoi(value); err != nil {
 			return resp.ErrNotInteger
@@ -147,7 +150,7 @@ func (n *Node) admit(h Handshake, request SyncRequest) (member string, err error
 		return n.admitMember(h.ticket)
 	case n.failover != nil:
 		return "", errFailingOver
-	case !n.IsMaster() && !n.LinkUp():
+	case !n.IsMaster() && !n.LinkUp() && !n.feedsWhileUnlinked(h):
 		return "", errNoMasterLink
 	case h.contents != Contents{} && !h.takesMark:
 		return "", resp.Errorf("Filtered replica requires EOF capability")

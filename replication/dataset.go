@@ -54,6 +54,9 @@ type Staged interface {
 	Discard()
 }
 
+// dated is a Staged that knows what its master's Ancestry gave, or else zero.
+type dated interface{ ChangedAt() int64 }
+
 // Applier runs a master's commands.
 type Applier interface {
 	// Held returns nil if commands can run now, and otherwise a channel that is

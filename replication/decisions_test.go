@@ -2,6 +2,7 @@ package replication
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -55,6 +56,15 @@ func TestOnlyAReplicaThatIsProvablyAheadCounts(t *testing.T) {
 	at := func(id string, offset int64) claim {
 		return claim{History: History{ID: id, Offset: offset}, changedAt: offset}
 	}
+	estimated := Origin{Position: Position{ID: idA, Offset: 100, DB: -1}, Estimated: true}
+	restarted := func(changedAt int64) Origin {
+		return Origin{Position: Position{ID: idC, Offset: 120}, Ancestors: lineage{}.under(idA, 100).String(), ChangedAt: changedAt}
+	}
+	told := func(changedAt int64, l lineage) claim {
+		c := at(idC, l[0].end)
+		c.introduction = parseIntroduction(introduction{past: past{l, changedAt}}.String())
+		return c
+	}
 	branched := func(offset int64) claim {
 		return claim{History: History{ID: idB, Offset: 500, PreviousID: idA, BranchOffset: offset}, changedAt: 500}
 	}
@@ -64,23 +74,31 @@ func TestOnlyAReplicaThatIsProvablyAheadCounts(t *testing.T) {
 		replica claim
 		want    bool
 	}{
-		"wiped":                       {Origin{}, true, at(idA, 5), true},
-		"wiped, with nothing to lose": {Origin{}, true, claim{History{ID: idA, Offset: 5}, 5, true}, false},
-		"data of unknown age":         {Origin{Led: idA}, false, at(idA, 500), false},
-		"old snapshot":                {saved, false, at(idA, 101), true},
-		"old snapshot, since flushed": {saved, false, claim{History{ID: idA, Offset: 101}, 101, true}, true},
-		"ahead by PINGs alone":        {saved, false, claim{History{ID: idA, Offset: 500}, 90, false}, false},
-		"old and empty snapshot":      {saved, true, at(idA, 101), true},
-		"equal":                       {saved, false, at(idA, 100), false},
-		"replica lags":                {saved, false, at(idA, 99), false},
-		"replica's history grew from": {saved, false, branched(100), true},
-		"replica's history diverged":  {saved, false, branched(99), false},
-		"unrelated":                   {saved, false, at(idC, 900), false},
-		"saved before any replica":    {Origin{Position: Position{ID: idA, DB: -1}}, false, at(idA, 0), true},
-		"saved before the last run":   {Origin{Position: saved.Position, Led: idC}, false, at(idC, 5), true},
+		"wiped":                                   {Origin{}, true, at(idA, 5), true},
+		"wiped, with nothing to lose":             {Origin{}, true, claim{History: History{ID: idA, Offset: 5}, changedAt: 5, empty: true}, false},
+		"data of unknown age":                     {Origin{Led: idA}, false, at(idA, 500), false},
+		"old snapshot":                            {saved, false, at(idA, 101), true},
+		"old snapshot, since flushed":             {saved, false, claim{History: History{ID: idA, Offset: 101}, changedAt: 101, empty: true}, true},
+		"ahead by PINGs alone":                    {saved, false, claim{History: History{ID: idA, Offset: 500}, changedAt: 90}, false},
+		"old and empty snapshot":                  {saved, true, at(idA, 101), true},
+		"equal":                                   {saved, false, at(idA, 100), false},
+		"replica lags":                            {saved, false, at(idA, 99), false},
+		"replica's history grew from":             {saved, false, branched(100), true},
+		"replica was promoted before":             {saved, false, branched(99), true},
+		"and has written nothing":                 {saved, false, claim{History: branched(99).History, changedAt: 99}, false},
+		"promoted twice":                          {saved, false, told(500, lineage{}.under(idA, 100).under(idB, 200).under(idC, 500)), true},
+		"master has restarted idly since":         {restarted(90), false, branched(100), true},
+		"master has restarted and written":        {restarted(110), false, branched(100), false},
+		"replica is the master that was replaced": {restarted(110), false, at(idA, 105), false},
+		"AOF holds all":                           {estimated, false, at(idA, 100), false},
+		"AOF was cut short":                       {estimated, false, at(idA, 101), true},
+		"unrelated":                               {saved, false, at(idC, 900), false},
+		"saved before any replica":                {Origin{Position: Position{ID: idA, DB: -1}}, false, at(idA, 0), true},
+		"saved before the last run":               {Origin{Position: saved.Position, Led: idC}, false, at(idC, 5), true},
 	} {
 		r := newRestart(c.origin, c.empty, time.Now())
 		carried, err := parseClaim(c.replica.String())
+		carried.introduction = c.replica.introduction
 		if got := r.lacks(carried); got != c.want || err != nil {
 			t.Errorf("%s: lacks = %t, %v", name, got, err)
 		}
@@ -105,26 +123,30 @@ func TestStandingAfterARestart(t *testing.T) {
 		age    time.Duration
 		want   Standing
 	}{
-		"unsupervised":       {Origin{}, false, nothing, 0, Settled},
-		"blank, in grace":    {Origin{}, true, nothing, time.Second - 1, Listening},
-		"blank, after grace": {Origin{}, true, nothing, time.Second, Settled},
-		"blank, expected":    {Origin{}, true, sentinelAt(2*time.Second, nothing), 29 * time.Second, Listening},
-		"expected, named":    {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteHello(0, true) }), helloRound, Settled},
-		"expected, joined":   {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteReplica(one, false) }), time.Second, Settled},
-		"sentinels added":    {Origin{}, true, sentinelAt(helloRound, nothing), helloRound, Settled},
-		"not blank":          {Origin{}, false, sentinelAt(0, nothing), 0, Settled},
-		"blank, supervised":  {Origin{Supervised: true}, true, nothing, 10 * time.Second, Listening},
-		"supervised":         {watched, false, nothing, 29 * time.Second, Unconfirmed},
-		"nobody answers":     {watched, false, nothing, 30 * time.Second, Settled},
-		"one replica, twice": {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(one, false) }, 0, Unconfirmed},
-		"both replicas":      {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(two, false) }, 0, Settled},
-		"first hello":        {watched, false, func(r *restart) { r.noteHello(0, true) }, time.Second, Unconfirmed},
-		"a round of hellos":  {watched, false, func(r *restart) { r.noteHello(0, true) }, helloRound, Settled},
-		"a stale sentinel":   {watched, false, func(r *restart) { r.noteHello(2, false); r.noteHello(1, true) }, helloRound, Unconfirmed},
-		"behind":             {watched, false, func(r *restart) { r.noteReplica(one, true) }, 119 * time.Second, Behind},
-		"behind too long":    {watched, false, func(r *restart) { r.noteReplica(one, true) }, 120 * time.Second, Settled},
-		"behind, overridden": {watched, false, func(r *restart) { r.noteReplica(one, true); r.overridden = true }, 0, Settled},
-		"replica gives way":  {Origin{}, false, func(r *restart) { r.noteReplica(one, true); r.noteReplica(one, false) }, 0, Settled},
+		"unsupervised":            {Origin{}, false, nothing, 0, Settled},
+		"blank, in grace":         {Origin{}, true, nothing, time.Second - 1, Listening},
+		"blank, after grace":      {Origin{}, true, nothing, time.Second, Settled},
+		"blank, expected":         {Origin{}, true, sentinelAt(2*time.Second, func(r *restart) { r.noteHello(1, false) }), 29 * time.Second, Listening},
+		"no hello yet":            {Origin{}, true, sentinelAt(0, nothing), 2*helloRound - 1, Listening},
+		"a sentinel in name only": {Origin{}, true, sentinelAt(0, nothing), 2 * helloRound, Settled},
+		"a late sentinel":         {watched, false, sentinelAt(10*time.Second, func(r *restart) { r.noteHello(0, true) }), 12 * time.Second, Unconfirmed},
+		"behind only priority 0":  {Origin{}, false, func(r *restart) { r.ahead[one] = false }, 2 * helloRound, Settled},
+		"expected, named":         {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteHello(0, true) }), helloRound, Settled},
+		"expected, joined":        {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteReplica(one, false) }), time.Second, Settled},
+		"sentinels added":         {Origin{}, true, sentinelAt(helloRound, nothing), helloRound, Settled},
+		"not blank":               {Origin{}, false, sentinelAt(0, nothing), 0, Settled},
+		"blank, supervised":       {Origin{Supervised: true}, true, nothing, 10 * time.Second, Listening},
+		"supervised":              {watched, false, nothing, 29 * time.Second, Unconfirmed},
+		"nobody answers":          {watched, false, nothing, 30 * time.Second, Settled},
+		"one replica, twice":      {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(one, false) }, 0, Unconfirmed},
+		"both replicas":           {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(two, false) }, 0, Settled},
+		"first hello":             {watched, false, func(r *restart) { r.noteHello(0, true) }, time.Second, Unconfirmed},
+		"a round of hellos":       {watched, false, func(r *restart) { r.noteHello(0, true) }, helloRound, Settled},
+		"a stale sentinel":        {watched, false, func(r *restart) { r.noteHello(2, false); r.noteHello(1, true) }, helloRound, Unconfirmed},
+		"behind":                  {watched, false, func(r *restart) { r.noteReplica(one, true) }, 119 * time.Second, Behind},
+		"behind too long":         {watched, false, func(r *restart) { r.noteReplica(one, true) }, 120 * time.Second, Settled},
+		"behind, overridden":      {watched, false, func(r *restart) { r.noteReplica(one, true); r.overridden = true }, 0, Settled},
+		"replica gives way":       {Origin{}, false, func(r *restart) { r.noteReplica(one, true); r.noteReplica(one, false) }, 0, Settled},
 	} {
 		r := newRestart(c.origin, c.empty, time.Now())
 		c.events(&r)
@@ -155,7 +177,8 @@ func TestRetriesStartFastAndBackOff(t *testing.T) {
 // emptyDataset is all that a master needs in order to judge replicas.
 type emptyDataset struct{ Dataset }
 
-func (emptyDataset) Empty() bool { return true }
+func (emptyDataset) Empty() bool    { return true }
+func (emptyDataset) Changes() int64 { return 0 }
 
 func TestClaimMadeWhileTheMasterLoadsIsJudgedAtTheSync(t *testing.T) {
 	n := New(Host{Lock: new(sync.Mutex), Dataset: emptyDataset{}, Changed: func() {}, Log: hclog.NewNullLogger()},
@@ -171,4 +194,45 @@ func TestClaimMadeWhileTheMasterLoadsIsJudgedAtTheSync(t *testing.T) {
 			t.Errorf("the sync got %v, and the standing is %s", err, n.Standing())
 		}
 	})
+}
+
+func TestMasterThatGoesByANameListensLongerUntilAReplicaComes(t *testing.T) {
+	limits := RestartLimits{Grace: time.Second, NamedGrace: 3 * time.Second, Behind: time.Minute}
+	r := newRestart(Origin{}, true, time.Now())
+	then := r.started.Add(2 * time.Second)
+	if got := r.decide(then, limits); got != Listening {
+		t.Errorf("alone, it is %s", got)
+	}
+	r.noteReplica(Address{"10.0.0.1", 1}, false)
+	if got := r.decide(then, limits); got != Settled {
+		t.Errorf("with a replica, it is %s", got)
+	}
+}
+
+func TestLateReplicaDeposesOnlyAMasterWithNothingToLose(t *testing.T) {
+	limits := RestartLimits{Behind: 2 * time.Minute}
+	loaded, blank := newRestart(Origin{}, false, time.Now()), newRestart(Origin{}, true, time.Now())
+	later := loaded.started.Add(time.Minute)
+	if loaded.contests(later, true, limits) {
+		t.Error("a minute of writes was given up for the end of the last run")
+	}
+	if !loaded.contests(later.Add(time.Hour), false, limits) || !blank.contests(later, true, limits) {
+		t.Error("a master that has written nothing, or started empty, carried on")
+	}
+}
+
+func TestLineageKeepsItsNewestHistoriesAndSurvivesBadText(t *testing.T) {
+	var l lineage
+	for i := range int64(100) {
+		l = l.under(newID(), maxOffset-100+i)
+	}
+	text := l.String()
+	if len(text) > 700 || !slices.Equal(parseLineage(text), l) || l[0].end != maxOffset-1 {
+		t.Errorf("it is written as %q", text)
+	}
+	for _, bad := range []string{"", ".", "x-1", l[0].id, l[0].id + "--1", strings.Repeat("\r", ancestorIDLength) + "-1"} {
+		if got := parseLineage(bad); got != nil {
+			t.Errorf("%q gave %v", bad, got)
+		}
+	}
 }

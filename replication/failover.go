@@ -14,7 +14,8 @@ const errAlreadyMaster resp.Error = "ERR PSYNC FAILOVER can't be sent to a maste
 // FailoverState is how far a planned swap of roles has come, in the words of INFO.
 type FailoverState string
 
-// The states of a failover. In all but the first, the host must pause writes.
+// The states of a failover. In all but the first, the host must pause writes once
+// the plan's Notice is over.
 const (
 	NoFailover         FailoverState = "no-failover"
 	FailoverCatchingUp FailoverState = "waiting-for-sync"
@@ -29,6 +30,8 @@ type FailoverPlan struct {
 	Timeout time.Duration
 	// Force goes ahead after the timeout, even if that loses writes.
 	Force bool
+	// Notice is how long writes go on before they are paused. It is part of Timeout.
+	Notice time.Duration
 }
 
 type failover struct {
@@ -40,6 +43,8 @@ type failover struct {
 	goal int64
 	// offers counts the times that the target may have been told to take over.
 	offers int
+	// pausing is set once the notice is over.
+	pausing bool
 }
 
 func (f *failover) expired(now time.Time) bool {
@@ -58,12 +63,15 @@ func (n *Node) FailoverState() FailoverState {
 	}
 }
 
+// PausesWrites reports whether a failover is past its notice.
+func (n *Node) PausesWrites() bool { return n.failover != nil && n.failover.pausing }
+
 // Failover starts to swap roles with a replica. An error's text is the reply.
 func (n *Node) Failover(plan FailoverPlan) error {
 	if err := n.checkFailover(plan); err != nil {
 		return err
 	}
-	n.failover = &failover{FailoverPlan: plan, started: time.Now(), goal: -1}
+	n.failover = &failover{FailoverPlan: plan, started: time.Now(), goal: -1, pausing: plan.Notice == 0}
 	if target := n.replicaAt(plan.Target); target != nil {
 		n.failover.member = target.member
 	}
@@ -71,7 +79,11 @@ func (n *Node) Failover(plan FailoverPlan) error {
 	n.host.Changed()
 	// The caller may be in the middle of a transaction, whose stream must not be
 	// split or cut off. The next step waits for the lock to be released.
-	n.workers.Go(func() { n.locked(func() { n.advanceFailover(time.Now()) }) })
+	n.workers.Go(func() {
+		if sleep(n.ctx, plan.Notice) {
+			n.locked(func() { n.advanceFailover(time.Now()) })
+		}
+	})
 	return nil
 }
 
@@ -141,6 +153,13 @@ func (n *Node) advanceFailover(now time.Time) {
 		}
 		return
 	}
+	if !f.pausing {
+		if now.Sub(f.started) < f.Notice {
+			return
+		}
+		f.pausing = true
+		n.host.Changed()
+	}
 	if f.goal < 0 || n.acksAskedAt != n.history.Offset {
 		f.goal = n.Drain()
 	}
@@ -165,6 +184,14 @@ func (n *Node) handOver(target Address, member string, force bool) {
 	} else if n.group.HandOver(member, force) {
 		n.link.master = target
 		n.host.Changed()
+	}
+}
+
+// failSwap follows a failed attempt to reach the target of a failover. With a
+// timeout, writes are not kept waiting for a target that turns this server away.
+func (n *Node) failSwap(cause error) {
+	if f := n.failover; f != nil && f.offers == 0 && f.Timeout > 0 && !f.Force {
+		n.abortFailover(cause.Error())
 	}
 }
 

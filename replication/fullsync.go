@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/picket-ha/picket/internal/vfs"
 	"github.com/picket-ha/picket/replication/internal/spill"
 )
 
@@ -29,7 +30,7 @@ func (r *Replica) fullSync(conn net.Conn) error {
 	}
 	started := time.Now()
 	pending := spill.NewReader(r.cursor, spill.Disk{
-		FS: r.node.host.FS, Dir: t.config.Dir, Limit: t.config.SpillLimit, Used: &r.node.spilled, Free: spill.FreeSpace,
+		FS: r.node.host.FS, Dir: t.config.Dir, Limit: t.config.SpillLimit, Used: &r.node.spilled, Free: vfs.FreeSpace,
 	})
 	defer pending.Close()
 	stopSpilling := r.startSpilling(pending, t.config.SpillLimit > 0)

@@ -55,7 +55,7 @@ type Membership struct{ node *Node }
 // Join puts the node, started or not, under a group for good, and makes it
 // idle. From then on only the Membership may change its role.
 func (n *Node) Join(group Group) Membership {
-	n.group, n.restart = group, restart{}
+	n.group, n.restart, n.stall, n.standing = group, restart{}, stall{}, Settled
 	if n.log == nil {
 		n.startLog()
 	}
@@ -122,6 +122,8 @@ func (n *Node) FollowsGroup() bool { return n.group == nil && n.link != nil && n
 // Greeting returns the status with which to answer a REPLCONF that Greet has taken.
 func (n *Node) Greeting(h *Handshake) string {
 	switch offset := strconv.FormatInt(n.history.Offset, 10); {
+	case !h.isPicket && h.introduction != nil:
+		return n.pedigree()
 	case !h.isPicket:
 		return "OK"
 	case n.group != nil || n.FollowsGroup():

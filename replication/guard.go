@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -28,6 +29,19 @@ type claim struct {
 	// changedAt is where the data last changed. PINGs and hellos are no loss.
 	changedAt int64
 	empty     bool
+	// introduction is nil from a replica that gave none.
+	introduction *introduction
+}
+
+func (c claim) past() past {
+	if c.introduction != nil {
+		return c.introduction.past
+	}
+	var ancestors lineage
+	if isID(c.PreviousID) {
+		ancestors = ancestors.under(c.PreviousID, c.BranchOffset)
+	}
+	return past{ancestors.under(c.ID, c.Offset), c.changedAt}
 }
 
 const claimFormat = "%s %d %s %d %d %t"
@@ -49,12 +63,7 @@ func parseClaim(text string) (c claim, err error) {
 }
 
 // Standing returns what the node may do as a master.
-func (n *Node) Standing() Standing {
-	if n.restart.standing == "" {
-		return Settled
-	}
-	return n.restart.standing
-}
+func (n *Node) Standing() Standing { return n.standing }
 
 // SetSupervised says whether sentinels watch this server's group.
 func (n *Node) SetSupervised(supervised bool) { n.supervised = supervised }
@@ -67,13 +76,27 @@ func (n *Node) SawSentinel() {
 }
 
 // HeardSentinel notes a sentinel's hello: its config epoch, and whether the
-// master that it names is this server.
-func (n *Node) HeardSentinel(epoch int64, named bool) { n.restart.noteHello(epoch, named) }
+// master that it names is this server. That matters only while Standing is not Settled.
+func (n *Node) HeardSentinel(epoch int64, named bool) {
+	n.epoch = max(n.epoch, epoch)
+	if n.standing == Settled {
+		return
+	}
+	n.restart.noteHello(epoch, named)
+	if s := &n.stall; !s.at.IsZero() && epoch > s.epoch {
+		s.epoch, s.replaced = epoch, !named
+	}
+}
 
 func (n *Node) reviewStanding(now time.Time) {
 	before := n.Standing()
-	n.restart.standing = n.restart.decide(now, n.config.Restart)
-	watched := n.restart.origin.Supervised || n.restart.expected
+	stalled := !n.stall.at.IsZero()
+	n.standing = n.restart.decide(now, n.config.Restart)
+	if n.doubtsRole(now) && n.standing == Settled {
+		n.standing = Unconfirmed
+	}
+	// Most stalls are settled within a millisecond, and not worth a line.
+	watched := !stalled && (n.restart.origin.Supervised || n.restart.expected)
 	switch after := n.Standing(); {
 	case after == before:
 		return
@@ -93,7 +116,7 @@ func (n *Node) reviewStanding(now time.Time) {
 }
 
 func (n *Node) overrideRestart() {
-	n.restart.overridden = true
+	n.restart.overridden, n.stall = true, stall{}
 	n.reviewStanding(time.Now())
 }
 
@@ -103,6 +126,7 @@ func (n *Node) hearClaim(h *Handshake, text string) error {
 	if err != nil {
 		return err
 	}
+	held.introduction = h.introduction
 	h.claim = &held
 	if !n.judge(h.Address, held) {
 		return nil
@@ -116,12 +140,26 @@ func (n *Node) hearClaim(h *Handshake, text string) error {
 // judge reports whether a replica is ahead, and acts on it.
 func (n *Node) judge(from Address, held claim) bool {
 	// A replica that has synced since the restart holds nothing older.
-	if n.history.contains(held.ID, held.Offset) == nil || !n.restart.lacks(held) {
+	r, now := &n.restart, time.Now()
+	if n.history.contains(held.ID, held.Offset) == nil || !r.lacks(held) || n.fed(held) {
 		return false
 	}
-	n.restart.noteReplica(from, true)
-	n.reviewStanding(time.Now())
+	if r.contests(now, n.host.Dataset.Changes() != n.changesAtStart, n.config.Restart) {
+		r.noteReplica(from, true)
+		r.behindSince = cmp.Or(r.behindSince, now)
+		if r.ahead[from] && held.introduction != nil {
+			r.ahead[from] = held.introduction.promotable
+		}
+		n.reviewStanding(now)
+	}
 	return true
+}
+
+// fed reports whether a replica's data comes from this run of the server, even if
+// the replica has lost its exact position since.
+func (n *Node) fed(held claim) bool {
+	_, found := held.past().lineage.find(branchOf(n.history.ID, 0).id)
+	return found && n.log != nil
 }
 
 // screenReplica reports whether a replica may sync with a master that may have restarted.
@@ -147,7 +185,7 @@ func (n *Node) screenReplica(h Handshake, request SyncRequest) bool {
 // guardsData is the replica's side: whether it would refuse a master that has less.
 func (l *link) guardsData() bool {
 	n := l.node
-	return n.supervised && l.trustsData && n.config.Restart.Behind > 0 && !l.savedAside
+	return n.supervised && l.trustsData && n.config.Restart.Behind > 0 && !l.yields
 }
 
 // claim returns the value for claimOption, or nothing.
@@ -155,7 +193,7 @@ func (l *link) claim() string {
 	if !l.guardsData() {
 		return ""
 	}
-	return claim{l.node.history, l.node.changedAt, l.node.host.Dataset.Empty()}.String()
+	return claim{History: l.node.history, changedAt: l.node.changedAt, empty: l.node.host.Dataset.Empty()}.String()
 }
 
 var errKeepingData = errors.New("it restarted with less data than this replica holds; keeping the data until a replica is promoted, or REPLICAOF names this master again")
@@ -167,22 +205,24 @@ func (l *link) heedVerdict(verdict string) error {
 	if !waits && !strings.HasPrefix(verdict, "-"+errOverruled.Code()) {
 		return nil
 	}
+	var overdue bool
 	if err := l.locked(func() error {
-		if l.keepingSince.IsZero() {
-			l.keepingSince = time.Now()
-		}
-		if waits && time.Since(l.keepingSince) < l.node.config.Restart.Behind {
-			return errKeepingData
-		}
+		l.keepingSince = cmp.Or(l.keepingSince, time.Now())
+		overdue = time.Since(l.keepingSince) >= l.node.config.Restart.Behind
 		return nil
 	}); err != nil {
 		return err
 	}
-	if err := l.node.host.Dataset.SaveAside(l.ctx); err != nil {
-		return fmt.Errorf("it has less data than this replica, which cannot save a copy before following (REPLICAOF follows without one): %w", err)
+	if waits && !overdue {
+		return errKeepingData
+	}
+	failure := l.node.host.Dataset.SaveAside(l.ctx)
+	if failure != nil && !overdue {
+		sleep(l.ctx, lastRetry)
+		return fmt.Errorf("it has less data than this replica, which cannot save a copy before following (REPLICAOF follows without one): %w", failure)
 	}
 	return l.locked(func() error {
-		l.savedAside = true
-		return errors.New("it has less data than this replica, which has saved a copy and now follows it")
+		l.yields, l.copied = true, failure == nil
+		return errors.New("it has less data than this replica, which now follows it")
 	})
 }

@@ -17,10 +17,11 @@ import (
 
 // masterConn is one connection from a replica to its master.
 type masterConn struct {
-	link   *link
-	conn   net.Conn
-	reader *bufio.Reader
-	hangUp func()
+	link     *link
+	conn     net.Conn
+	reader   *bufio.Reader
+	hangUp   func()
+	pedigree pedigree
 	// timeout is a time.Duration, which may change while the link is up.
 	timeout      atomic.Int64
 	neverPromote atomic.Bool
@@ -76,8 +77,10 @@ type syncOffer struct {
 func (c *masterConn) handshake(config Config) (syncOffer, error) {
 	l := c.link
 	var claim, ticket string
+	var self introduction
 	if err := l.locked(func() (err error) {
 		l.state, claim = LinkHandshake, l.claim()
+		self = introduction{l.node.past(), !config.NeverPromote}
 		ticket, err = l.ticket()
 		return err
 	}); err != nil {
@@ -93,12 +96,9 @@ func (c *masterConn) handshake(config Config) (syncOffer, error) {
 			return syncOffer{}, fmt.Errorf("the master answered PING with %.200q", reply)
 		}
 	}
-	verdict, err := c.introduce(config, claim, ticket)
+	verdict, err := c.introduce(config, self, claim, ticket)
 	if err != nil {
 		return syncOffer{}, err
-	}
-	if claim != "" && strings.HasPrefix(verdict, "-NOPERM") {
-		return syncOffer{}, errors.New("masteruser lacks +replconf, so the master cannot be asked whether it has lost data")
 	}
 	if err := l.locked(func() error { return l.heedGreeting(verdict) }); err != nil {
 		return syncOffer{}, err
@@ -110,7 +110,7 @@ func (c *masterConn) handshake(config Config) (syncOffer, error) {
 }
 
 func answersPing(reply string) bool {
-	for _, prefix := range []string{"+", "-NOAUTH", "-NOPERM", "-NOREPLICAS", "-ERR operation not permitted", "-" + behindCode} {
+	for _, prefix := range []string{"+", "-NOAUTH", "-NOPERM", "-NOREPLICAS", "-MASTERDOWN", "-ERR operation not permitted", "-" + behindCode} {
 		if strings.HasPrefix(reply, prefix) {
 			return true
 		}
@@ -120,7 +120,7 @@ func answersPing(reply string) bool {
 
 // introduce authenticates and describes this replica. It returns the master's
 // answer to the ticket or the claim, if there is one.
-func (c *masterConn) introduce(config Config, claim, ticket string) (verdict string, err error) {
+func (c *masterConn) introduce(config Config, self introduction, claim, ticket string) (verdict string, err error) {
 	var commands [][]string
 	switch {
 	case config.Password == "":
@@ -133,6 +133,7 @@ func (c *masterConn) introduce(config Config, claim, ticket string) (verdict str
 	if config.Announce.Host != "" {
 		commands = append(commands, []string{"REPLCONF", "ip-address", config.Announce.Host})
 	}
+	commands = append(commands, []string{"REPLCONF", "capa", self.String()})
 	commands = append(commands, []string{"REPLCONF", "capa", "eof", "capa", "psync2", "capa", "picket"})
 	if ticket != "" {
 		commands = append(commands, []string{"REPLCONF", TicketOption, ticket})
@@ -146,6 +147,9 @@ func (c *masterConn) introduce(config Config, claim, ticket string) (verdict str
 	for _, command := range commands {
 		if verdict, err = resp.PastMaxClients(func() (string, error) { return wire.ReadLine(c.reader) }); err != nil {
 			return "", err
+		}
+		if source, found := parsePedigree(verdict); found {
+			c.pedigree = source
 		}
 		if command[0] == "AUTH" && strings.HasPrefix(verdict, "-") {
 			// A master that has renamed AUTH quotes the arguments back.

@@ -60,7 +60,10 @@ type link struct {
 	trustsData bool
 	// keepingSince is when the master first turned out to be behind.
 	keepingSince time.Time
-	savedAside   bool
+	// yields is set when the replica has stopped keeping its data, and copied if it has saved that aside.
+	yields, copied bool
+	// dialTimeouts counts the attempts in a row that got no answer at all.
+	dialTimeouts int
 	// mustReload is set when the stream from the present offset is unusable.
 	mustReload bool
 	syncSize   int64
@@ -129,6 +132,7 @@ func (l *link) run() {
 			}
 			pause = nextRetry(pause, l.state, time.Since(started), l.guardsData() || l.node.group != nil)
 			l.failed(err)
+			l.node.failSwap(err)
 			return nil
 		})
 	}
@@ -162,17 +166,36 @@ func (l *link) failed(err error) {
 	l.closeApplier()
 }
 
+// dialPatience is short under sentinels, where the master's name may have moved, or
+// a partition healed, while the last SYN waits to be sent again. Every fourth
+// attempt has longer, in case it is DNS that is slow.
+func (l *link) dialPatience() time.Duration {
+	const brief, long = time.Second, 10 * time.Second
+	switch timeout := l.node.config.Timeout; {
+	case !l.node.supervised:
+		return timeout
+	case l.dialTimeouts%4 == 3:
+		return min(long, timeout)
+	default:
+		return min(brief, timeout)
+	}
+}
+
 // attempt follows the master for the life of one connection.
 func (l *link) attempt() error {
 	var config Config
+	var patience time.Duration
 	if err := l.locked(func() error {
-		l.state, config = LinkConnecting, l.node.config
+		l.state, config, patience = LinkConnecting, l.node.config, l.dialPatience()
 		return nil
 	}); err != nil {
 		return err
 	}
-	dialing, cancel := context.WithTimeout(l.ctx, config.Timeout)
+	dialing, cancel := context.WithTimeout(l.ctx, patience)
 	conn, err := l.node.host.Dial(dialing, l.master)
+	if l.dialTimeouts++; dialing.Err() == nil {
+		l.dialTimeouts = 0
+	}
 	cancel()
 	if err != nil {
 		return err
@@ -207,18 +230,19 @@ func (l *link) accept(c *masterConn, offer syncOffer, snapshot Staged) error {
 	n := l.node
 	switch {
 	case snapshot != nil:
-		if err := n.replaceData(snapshot, History{ID: offer.id, Offset: offer.offset}); err != nil {
+		if err := n.replaceData(snapshot, History{ID: offer.id, Offset: offer.offset}, c.pedigree); err != nil {
 			return err
 		}
 		if l.ctx.Err() != nil {
 			return errLinkReplaced
 		}
 	case offer.id != n.history.ID:
-		n.history = n.history.branch(offer.id)
+		n.branch(offer.id)
 		n.dropReplicas("it must learn the new history ID")
 	}
 	l.state, l.lastError = LinkConnected, ""
-	l.trustsData, l.keepingSince, l.savedAside, l.mustReload = true, time.Time{}, false, false
+	l.trustsData, l.keepingSince, l.yields, l.copied, l.mustReload = true, time.Time{}, false, false, false
+	n.inherit(c.pedigree)
 	l.applier = n.host.Dataset.Follow(c.conn, n.db, c.hangUp)
 	l.log.Info("in sync with the master", "full_sync", snapshot != nil, "offset", n.history.Offset)
 	n.host.Changed()
@@ -229,10 +253,14 @@ func (l *link) accept(c *masterConn, offer syncOffer, snapshot Staged) error {
 }
 
 // replaceData sets the position first, so that whatever Commit saves records it.
-func (n *Node) replaceData(snapshot Staged, history History) error {
+func (n *Node) replaceData(snapshot Staged, history History, source pedigree) error {
 	n.dropReplicas("this server's data is being replaced")
 	old := n.stream
 	n.stream = stream{history: history, db: snapshot.DB(), changedAt: history.Offset}
+	if d, knows := snapshot.(dated); knows && d.ChangedAt() > 0 {
+		n.changedAt = min(d.ChangedAt(), history.Offset)
+	}
+	n.inherit(source)
 	n.startLog()
 	err := snapshot.Commit()
 	if errors.Is(err, ErrDataLost) {

@@ -54,23 +54,33 @@ type Node struct {
 
 	failover   *failover
 	restart    restart
+	awake      awake
+	stall      stall
+	standing   Standing
+	started    bool
 	supervised bool
+	// epoch is the highest config epoch in any sentinel's hello.
+	epoch   int64
+	groupID string
+	// changes is the dataset's count when changedAt was last brought up to date.
+	changes, changesAtStart int64
 
 	counters counters
 }
 
 // stream is all that describes the data's place in its history.
 type stream struct {
-	history History
+	history   History
+	ancestors lineage
 	// log is nil until there is somebody to keep a stream for.
 	log *backlog.Log
 	// flushed is the offset up to which replicas have been shown the stream.
 	flushed int64
 	// acksAskedAt is the offset just after the last request for acknowledgements.
 	acksAskedAt int64
-	// On a replica, db is the database that the stream has selected, and nothing
-	// after the offset changedAt has changed the data.
-	db        int
+	// db is the database that a replica's stream has selected.
+	db int
+	// Nothing after the offset changedAt has changed the data.
 	changedAt int64
 }
 
@@ -80,7 +90,7 @@ func New(host Host, config Config) *Node {
 		host.FS = vfs.OS{}
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	return &Node{host: host, config: config, ctx: ctx, cancel: cancel, stream: stream{history: History{ID: newID()}}}
+	return &Node{host: host, config: config, ctx: ctx, cancel: cancel, standing: Settled, stream: stream{history: History{ID: newID()}}}
 }
 
 // Start takes up the history of the data that the server has loaded, as a
@@ -88,13 +98,20 @@ func New(host Host, config Config) *Node {
 func (n *Node) Start(origin Origin, master *Address) {
 	now := time.Now()
 	n.lonelySince, n.pingedAt, n.supervised = now, now, origin.Supervised
-	if at := origin.Position; at.exact() {
-		n.stream = stream{history: History{ID: at.ID, Offset: at.Offset}, db: at.DB, changedAt: at.Offset}
+	n.started, n.changesAtStart = true, n.host.Dataset.Changes()
+	n.changes = n.changesAtStart
+	switch at, loaded := origin.Position, origin.past(); {
+	case at.exact():
+		n.stream = stream{history: History{ID: at.ID, Offset: at.Offset}, ancestors: loaded.lineage[1:], db: at.DB, changedAt: loaded.changedAt}
 		n.startLog()
 		if master == nil && n.group == nil {
 			// The old history may have gone on past this file, so new writes need a new ID.
-			n.history = n.history.branch(newID())
+			n.branch(newID())
 		}
+	case at.known() && origin.Estimated && n.group == nil:
+		// No stream continues it, but it can be compared with other data.
+		n.stream = stream{history: History{ID: newID(), Offset: at.Offset}, ancestors: loaded.lineage, changedAt: loaded.changedAt}
+		n.startLog()
 	}
 	switch {
 	case n.group != nil:
@@ -163,11 +180,11 @@ func (n *Node) Position() Position {
 }
 
 // Follow makes the node a replica of master, and reports whether that is a
-// change. Either way it is an order: the node gives up its data for that
-// master's, even if it is ahead.
+// change. It is an order to take that master's data, even if the node is ahead.
+// Repeated while the node has no quarrel with its master, it changes nothing.
 func (n *Node) Follow(master Address) bool {
-	if n.link != nil && sameAddress(n.link.master, master) {
-		n.link.trustsData = false
+	if l := n.link; l != nil && sameAddress(l.master, master) {
+		l.trustsData = l.trustsData && l.keepingSince.IsZero()
 		return false
 	}
 	n.follow(master)
@@ -178,12 +195,10 @@ func (n *Node) Follow(master Address) bool {
 // attached: if the new master continues this history, so do they.
 func (n *Node) follow(master Address) {
 	n.Flush()
-	if n.IsMaster() {
-		n.changedAt = n.history.Offset
-	} else {
+	if !n.IsMaster() {
 		n.link.stop()
 	}
-	n.restart = restart{}
+	n.restart, n.stall, n.standing = restart{}, stall{}, Settled
 	n.link = n.connect(master)
 	n.host.Log.Info("following a master", "master", master)
 	n.host.Changed()
@@ -204,7 +219,8 @@ func (n *Node) Promote() bool {
 func (n *Node) promote() {
 	n.link.stop()
 	n.link = nil
-	n.history = n.history.branch(newID())
+	n.branch(newID())
+	n.changes = n.host.Dataset.Changes()
 	n.lonelySince, n.pingedAt = time.Now(), time.Now()
 	n.host.Dataset.Reselect()
 	n.dropReplicas("it must learn the new history ID")
@@ -215,7 +231,7 @@ func (n *Node) promote() {
 // Disown gives the data a new history ID with no past, for when it has changed
 // in a way that the stream does not tell.
 func (n *Node) Disown() {
-	n.history = History{ID: newID(), Offset: n.history.Offset}
+	n.history, n.ancestors = History{ID: newID(), Offset: n.history.Offset}, nil
 	if n.Standing() == Settled {
 		// Its own replicas could no longer be told from those of an earlier run.
 		n.restart = restart{}
@@ -223,14 +239,21 @@ func (n *Node) Disown() {
 	n.host.Changed()
 }
 
+// HasStream reports whether the offset counts every change to the data.
+func (n *Node) HasStream() bool { return n.log != nil }
+
 // Recording reports whether the node wants the data's changes given to Append.
 func (n *Node) Recording() bool { return n.log != nil && n.IsMaster() }
 
 // Append adds encoded commands to a master's stream. Replicas get them at the
 // next Flush.
 func (n *Node) Append(commands []byte) {
-	if n.Recording() {
-		n.record(commands)
+	if !n.Recording() {
+		return
+	}
+	n.record(commands)
+	if changes := n.host.Dataset.Changes(); changes != n.changes {
+		n.changes, n.changedAt = changes, n.history.Offset
 	}
 }
 
@@ -260,13 +283,18 @@ func (n *Node) Drain() (goal int64) {
 		return n.history.Offset
 	}
 	// A replica that lacked even these requests would cost a full sync later.
-	// An acknowledgement leaves out the request that it answers, so with one
-	// request a routine acknowledgement could pass for the answer. With two in
-	// one write, the goal is past the first.
+	goal = n.askForFreshAcks()
+	n.Flush()
+	return goal
+}
+
+// askForFreshAcks returns an offset that no acknowledgement so far has reached. An
+// acknowledgement leaves out the request that it answers, so with one request a
+// routine one could pass for the answer. With two, the goal is past the first.
+func (n *Node) askForFreshAcks() (goal int64) {
 	n.askForAcks()
 	goal = n.history.Offset
 	n.askForAcks()
-	n.Flush()
 	return goal
 }
 
@@ -313,6 +341,7 @@ func (n *Node) keepTime() {
 }
 
 func (n *Node) tick(now time.Time) {
+	n.noteAwake(now)
 	for _, r := range slices.Backward(n.replicas) {
 		r.enforceDeadlines(now)
 	}

@@ -76,6 +76,7 @@ func (c *masterConn) receiveSnapshot(offer syncOffer) error {
 	if _, err := io.Copy(io.Discard, body); err != nil {
 		return fmt.Errorf("reading the end of the master's snapshot: %w", err)
 	}
+	c.keepCopy()
 	return l.locked(func() error { return l.accept(c, offer, staged) })
 }
 

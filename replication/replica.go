@@ -258,6 +258,9 @@ func (r *Replica) heard(ack acknowledgement, now time.Time) {
 		}
 		n.host.Acknowledged()
 		n.advanceFailover(now)
+		if !n.stall.at.IsZero() {
+			n.reviewStanding(now)
+		}
 	}
 }
 

@@ -1,6 +1,9 @@
 package replication
 
 import (
+	"cmp"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 )
@@ -14,6 +17,9 @@ type RestartLimits struct {
 	// Grace is how long a master that starts empty waits for replicas or sentinels
 	// to speak up. If its folder was wiped, nothing else can tell it that it had data.
 	Grace time.Duration
+	// NamedGrace takes its place, until a replica comes, for a master that is found
+	// by a host name. The others have first to learn its new address.
+	NamedGrace time.Duration
 	// Confirm is how long a master that was supervised waits to hear that it still is the master.
 	Confirm time.Duration
 	// Behind is how long a master that is behind its replicas waits to be replaced.
@@ -25,6 +31,11 @@ type Origin struct {
 	// Position is that of the data it loaded. It has no ID if the data came
 	// with none, or there was no data.
 	Position Position
+	// Estimated is set if the offset was worked out from an AOF after a crash.
+	Estimated bool
+	// Ancestors and ChangedAt are what Node.Ancestry gave for that data, if known.
+	Ancestors string
+	ChangedAt int64
 	// Supervised is set if sentinels watched it.
 	Supervised bool
 	// Led is the history that it was last the master of, and Replicas the most
@@ -55,15 +66,18 @@ type restart struct {
 	empty   bool
 	started time.Time
 
-	// standing is the last decision, or empty for Settled.
-	standing Standing
 	// confirmed stays set once the role is beyond doubt.
 	confirmed bool
 	// expected is set if sentinels knew this server when it had no record of them.
 	expected bool
+	// visitedAt is when a sentinel first reached it.
+	visitedAt time.Time
+	// behindSince is when a replica first proved to be ahead.
+	behindSince time.Time
 	// overridden is set by an operator's order to serve.
 	overridden bool
-	// ahead holds the replicas that have what this server lacks; returned, the others.
+	// ahead holds the replicas that have what this server lacks, and whether each may
+	// be promoted; returned, the others.
 	ahead, returned map[Address]bool
 	// epoch is the highest in any sentinel's hello, and named whether that
 	// hello had this server as the master.
@@ -81,26 +95,39 @@ func newRestart(origin Origin, empty bool, now time.Time) restart {
 func (r *restart) active() bool { return !r.started.IsZero() }
 
 // blank reports whether the server started with neither data nor a history.
-func (r *restart) blank() bool { return r.empty && !r.origin.Position.exact() }
+func (r *restart) blank() bool { return r.empty && !r.origin.Position.exact() && !r.origin.Estimated }
 
 // lacks reports whether a replica provably holds writes that this server lost
-// in its restart. The replica's data must have come from this server's address.
+// in its restart, or that were made after it was replaced.
 func (r *restart) lacks(replica claim) bool {
-	loaded := r.origin.Position
+	at, loaded, held := r.origin.Position, r.origin.past(), replica.past()
+	_, sameHistory := held.lineage.find(branchOf(at.ID, 0).id)
 	switch {
 	case !r.active(), r.empty && replica.empty:
 		return false
 	case r.blank():
 		return true
-	case !loaded.known():
+	case !at.known():
 		return false
-	case replica.contains(loaded.ID, loaded.Offset) == nil:
-		// An inexact file was saved before any replica was fed its history.
-		return replica.changedAt > loaded.Offset || !loaded.exact()
+	case sameHistory && !at.exact() && !r.origin.Estimated:
+		// The file was saved before any replica was fed its history.
+		return true
+	case held.succeeds(loaded):
+		return true
 	default:
 		// The replica followed this server's last run, and the file is from before it.
-		return strings.EqualFold(replica.ID, r.origin.Led) && !strings.EqualFold(loaded.ID, r.origin.Led)
+		return strings.EqualFold(replica.ID, r.origin.Led) && !strings.EqualFold(at.ID, r.origin.Led) && !held.within(loaded.lineage)
 	}
+}
+
+// contests reports whether a replica that is ahead is still worth a failover. Once
+// the server has been taking writes for a while, those are the newer data.
+func (r *restart) contests(now time.Time, written bool, limits RestartLimits) bool {
+	patience := 2 * helloRound
+	if r.blank() {
+		patience = limits.Behind
+	}
+	return !written || now.Sub(r.started) < patience
 }
 
 // noteReplica records whether a replica is ahead, within a bound on memory.
@@ -121,7 +148,10 @@ func (r *restart) noteReplica(address Address, ahead bool) {
 // If it was wiped and has been replaced, its replicas have left and will not
 // speak up: the only sign of its past is that a sentinel knows its address.
 func (r *restart) noteSentinel(now time.Time, limits RestartLimits) {
-	young := limits.Grace > 0 && now.Sub(r.started) < max(limits.Grace, helloRound)
+	if r.visitedAt.IsZero() {
+		r.visitedAt = now
+	}
+	young := limits.Grace > 0 && now.Sub(r.started) < max(limits.Grace, limits.NamedGrace, helloRound)
 	if r.active() && young && r.blank() && !r.origin.Supervised && !r.expected {
 		r.expected, r.confirmed = true, false
 	}
@@ -138,15 +168,31 @@ func (r *restart) decide(now time.Time, limits RestartLimits) Standing {
 		return Settled
 	}
 	age := now.Sub(r.started)
+	if r.confirmed && len(r.ahead) == 0 && age >= max(limits.Grace, limits.NamedGrace) {
+		return Settled
+	}
 	// If every replica is back, none of them was promoted.
 	allReturned := r.origin.Replicas > 0 && len(r.returned) >= r.origin.Replicas
 	// A new group shows itself by its first replica.
 	joined := r.expected && len(r.returned) > 0
-	r.confirmed = r.confirmed || allReturned || joined || r.named && age >= helloRound || age >= limits.Confirm
+	// The round counts from the first sentinel, which may have to send the replicas here.
+	visited := now.Sub(cmp.Or(r.visitedAt, r.started))
+	// Any client can call itself a sentinel. A real one goes on to say hello.
+	impostor := r.expected && r.epoch < 0 && visited >= 2*helloRound
+	r.confirmed = r.confirmed || allReturned || joined || impostor || r.named && visited >= helloRound || age >= limits.Confirm
+
+	grace, behind := limits.Grace, limits.Behind
+	if grace > 0 && len(r.returned) == 0 {
+		grace = max(grace, limits.NamedGrace)
+	}
+	if !slices.Contains(slices.Collect(maps.Values(r.ahead)), true) {
+		// No failover is coming, unless another replica turns up.
+		behind = min(behind, 2*helloRound)
+	}
 	switch {
-	case len(r.ahead) > 0 && age < limits.Behind:
+	case len(r.ahead) > 0 && now.Sub(cmp.Or(r.behindSince, r.started)) < behind:
 		return Behind
-	case r.empty && !r.confirmed, r.blank() && !allReturned && age < min(limits.Grace, limits.Behind):
+	case r.empty && !r.confirmed, r.blank() && !allReturned && age < min(grace, limits.Behind):
 		return Listening
 	case !r.confirmed:
 		return Unconfirmed

@@ -42,6 +42,7 @@ type waitList struct {
 type waitLists struct {
 	byKey map[dbKey]*waitList
 	ready []*waitList
+	held  bool
 }
 
 // WaitFor blocks the client, which must be one that CanBlock, instead of
@@ -110,6 +111,15 @@ func (e *Engine) InterruptBlocked(err error) {
 	}
 }
 
+// HoldWaiters keeps blocked clients from being served, or lets them be again.
+// Call it between commands.
+func (e *Engine) HoldWaiters(held bool) {
+	e.waiting.held = held
+	if !held && !e.Loading && !e.abandoned {
+		e.serveWaiters()
+	}
+}
+
 func (w *waitLists) signalKey(db int, key []byte) {
 	if len(w.byKey) > 0 {
 		if line := w.byKey[dbKey{db, string(key)}]; line != nil {
@@ -127,7 +137,7 @@ func (w *waitLists) signal(line *waitList) {
 
 // serveWaiters runs between commands. Serving one client may ready more keys.
 func (e *Engine) serveWaiters() {
-	if e.Hub.Yielded() {
+	if e.Hub.Yielded() || e.waiting.held {
 		return
 	}
 	for len(e.waiting.ready) > 0 {

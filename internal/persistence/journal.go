@@ -33,6 +33,8 @@ type journal struct {
 
 	// mark counts what has been appended, to any log.
 	mark int64
+	// effectBytes is the size of the commands among that.
+	effectBytes int64
 	// baseMark is where the log began. Once it is whole, its base has all before.
 	baseMark    int64
 	stampedTime int64
@@ -156,6 +158,7 @@ func (s sink) Append(effects []byte, origin *engine.Call) {
 		}
 	}
 	log.Append(effects, j.mark)
+	j.effectBytes += int64(len(effects))
 	// A command that merely set off an expiry or an eviction has nothing to wait for.
 	if origin != nil && origin.Spec != nil && origin.Spec.Categories&mayWrite != 0 {
 		s.hub.HoldOutput(log.gate.Load(), j.mark)
@@ -232,6 +235,9 @@ func (m *Manager) Marks() (appended, durable int64) {
 	}
 	return j.mark, max(j.baseMark, j.log.Load().Stats().SyncedMark)
 }
+
+// LoggedBytes returns the size of all commands that have been logged, without notes.
+func (m *Manager) LoggedBytes() int64 { return m.journal.effectBytes }
 
 // BufferedBytes returns the size of the commands that wait to be written.
 func (m *Manager) BufferedBytes() int64 {

@@ -27,6 +27,8 @@ type Origin struct {
 	// and CommandsAfterNote counts what was replayed after the last.
 	Note              map[string]string
 	CommandsAfterNote int64
+	// BytesAfterNote is the size of those commands.
+	BytesAfterNote int64
 	// FromAOF says that an AOF was replayed, and Repaired that its end was cut off.
 	FromAOF, Repaired bool
 	// Failed says that a command of the AOF did, so the data may not be what was written.
@@ -76,7 +78,8 @@ func (o *Origin) readNote(text string) {
 	if err != nil {
 		return
 	}
-	if o.Aux, o.CommandsAfterNote = nil, 0; sealed || o.Note == nil {
+	o.Aux, o.CommandsAfterNote, o.BytesAfterNote = nil, 0, 0
+	if sealed || o.Note == nil {
 		o.Note = map[string]string{}
 	}
 	for name := range fields {

@@ -207,7 +207,7 @@ func (m *Manager) Shutdown(options settings.ShutdownOptions) error {
 	}
 
 	err := m.completeJournal()
-	if options.Save || !options.NoSave && len(m.config().Save) > 0 {
+	if m.savesAtShutdown(options) {
 		m.hub.Do(func() { err = errors.Join(err, m.saveNow()) })
 	}
 	m.sealJournal()

@@ -76,6 +76,7 @@ func (p *player) Annotation(text string) { p.origin.readNote(text) }
 func (p *player) Command(args [][]byte, offset int64) error {
 	p.origin.Aux = nil
 	p.origin.CommandsAfterNote++
+	p.origin.BytesAfterNote += encodedSize(args)
 	if err := p.pace.Step(p.ctx, p.before+offset); err != nil {
 		return err
 	}
@@ -102,4 +103,19 @@ func (p *player) Command(args [][]byte, offset int64) error {
 		}
 	}
 	return nil
+}
+
+// encodedSize returns the size of a command in the wire form.
+func encodedSize(args [][]byte) int64 {
+	header := func(n int) (size int) {
+		for size = len("*0\r\n"); n > 9; n /= 10 {
+			size++
+		}
+		return size
+	}
+	size := header(len(args))
+	for _, arg := range args {
+		size += header(len(arg)) + len(arg) + len("\r\n")
+	}
+	return int64(size)
 }

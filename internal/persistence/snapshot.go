@@ -273,3 +273,21 @@ func (m *Manager) saveEmptyPictures() {
 		s.emptySaved.Open(saved.order)
 	}
 }
+
+// SaveAhead starts to make the data durable while a shutdown is still waiting, in
+// case the process is killed before that ends. Writes must be paused.
+func (m *Manager) SaveAhead(options settings.ShutdownOptions) {
+	if log := m.journal.log.Load(); log != nil {
+		m.workers.Go(func() { _ = log.Sync() }) // The shutdown's own sync reports a failure.
+	}
+	if m.savesAtShutdown(options) && m.unsavedChanges() > 0 {
+		// One that is running began before the last writes.
+		m.cancelJob(backgroundSave)
+		m.snapshots.scheduled = true
+		m.startDueWork()
+	}
+}
+
+func (m *Manager) savesAtShutdown(options settings.ShutdownOptions) bool {
+	return options.Save || !options.NoSave && len(m.config().Save) > 0
+}

@@ -9,7 +9,6 @@ import (
 	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/vfs"
 	"github.com/picket-ha/picket/replication"
 )
 
@@ -31,6 +30,7 @@ func (d dataset) Reselect() {
 func (d dataset) Snapshot(ctx context.Context, w io.Writer, contents replication.Contents, begin func() replication.Position) error {
 	return d.Persistence.Stream(ctx, w, func(image *dump.Image) {
 		recordPosition(image.Aux, begin())
+		d.recordAncestry(image.Aux)
 		if contents.NoKeys {
 			image.Keys = nil
 		}
@@ -38,24 +38,6 @@ func (d dataset) Snapshot(ctx context.Context, w io.Writer, contents replication
 			image.Libraries = nil
 		}
 	})
-}
-
-func (d dataset) SaveAside(ctx context.Context) error {
-	s := d.settings()
-	path := s.Path(fmt.Sprintf("aside-%d-%s.rdb", replicationPort(s), d.hub.Clock.Now().UTC().Format("20060102T150405.000Z")))
-	file, err := vfs.BeginReplace(d.Files, path, 0o644)
-	if err != nil {
-		return err
-	}
-	defer file.Abort()
-	if err := d.Snapshot(ctx, file, replication.Contents{}, d.node.Position); err != nil {
-		return err
-	}
-	if err := file.Commit(); err != nil {
-		return err
-	}
-	d.hub.Log.Warn("saved this replica's data before following a master that has less", "file", path)
-	return nil
 }
 
 func (d dataset) Follow(conn net.Conn, db int, hangUp func()) replication.Applier {

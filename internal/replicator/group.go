@@ -52,8 +52,8 @@ func (r *Replicator) History() replication.History { return r.node.History() }
 // Empty reports whether the server has no data.
 func (r *Replicator) Empty() bool { return dataset{r}.Empty() }
 
-// FailingOver reports whether a planned failover is under way.
-func (r *Replicator) FailingOver() bool { return r.failingOver }
+// FailingOver reports whether a planned failover has paused writes.
+func (r *Replicator) FailingOver() bool { return r.pausing }
 
 // NotePosition adds the data's place in the stream to a note for the AOF. The
 // history is left out unless whole is set.

@@ -17,10 +17,15 @@ const (
 // guard refuses or postpones the commands that the server's role rules out.
 func (r *Replicator) guard(c *engine.Call, spec *command.Spec, flags command.Flags) error {
 	s, writes := r.settings(), flags&command.Write != 0
+	if writes && c.Kind == session.Normal {
+		r.node.NoteTime(r.hub.Now())
+	}
 	switch {
+	case r.holdsBack(c, spec, flags):
+		return session.ErrPostponed
 	case r.Engine.Replica && writes && s.ReplicaReadOnly:
 		return errReadOnly
-	case r.Engine.Replica && !s.ReplicaServeStaleData && flags&command.Stale == 0 && !r.node.LinkUp():
+	case r.Engine.Replica && !s.ReplicaServeStaleData && flags&command.Stale == 0 && !r.node.LinkUp() && !r.syncsIntroduced(c, spec):
 		return errMasterDown
 	case r.Engine.Replica:
 		return nil
@@ -38,8 +43,7 @@ func (r *Replicator) guard(c *engine.Call, spec *command.Spec, flags command.Fla
 // guardRestart leaves alone all that sentinels and replicas send, bar the PING
 // by which a master that is behind must look down.
 func guardRestart(standing replication.Standing, spec *command.Spec, flags command.Flags) error {
-	mayWrite := flags&command.Write != 0 || flags&(command.MayReplicate|command.PubSub) == command.MayReplicate
-	usesData := mayWrite || flags&command.ReadOnly != 0 || spec.Categories&command.CatScripting != 0 && spec.Parent == nil
+	mayWrite, usesData := mayWrite(flags), usesData(spec, flags)
 	switch {
 	case standing == replication.Behind && (usesData || spec.Name == "ping"):
 		return replication.ErrBehind
@@ -47,4 +51,18 @@ func guardRestart(standing replication.Standing, spec *command.Spec, flags comma
 		return session.ErrPostponed
 	}
 	return nil
+}
+
+func mayWrite(flags command.Flags) bool {
+	return flags&command.Write != 0 || flags&(command.MayReplicate|command.PubSub) == command.MayReplicate
+}
+
+func usesData(spec *command.Spec, flags command.Flags) bool {
+	return mayWrite(flags) || flags&command.ReadOnly != 0 || spec.Categories&command.CatScripting != 0 && spec.Parent == nil
+}
+
+// syncsIntroduced leaves it to the node whether another Picket may copy stale data.
+func (r *Replicator) syncsIntroduced(c *engine.Call, spec *command.Spec) bool {
+	h := r.handshakes[c.Client]
+	return spec.Name == "psync" && h != nil && h.Introduced()
 }

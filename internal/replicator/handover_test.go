@@ -226,3 +226,31 @@ func TestMasterThatLostOnlyHellosIsNotBehind(t *testing.T) {
 	master.Expect("APPEND precious !", ":5")
 	master.awaitCopy(replica)
 }
+
+func TestStoppingMasterSavesWhileItWaitsForAReplica(t *testing.T) {
+	master := start(t, "--shutdown-timeout", "600", "--save", "3600 1")
+	master.addReplica().Must("CLIENT", "PAUSE", "600000", "WRITE")
+	master.Must("SET", "last", "write")
+	master.Dial().Send("SHUTDOWN")
+	master.await("rdb_changes_since_last_save", "0")
+}
+
+func TestShutdownRightAfterAnAbortIsNotLost(t *testing.T) {
+	master := start(t, "--shutdown-timeout", "600")
+	master.addReplica().Must("CLIENT", "PAUSE", "600000", "WRITE")
+	master.Must("SET", "last", "write")
+	master.Dial().Send("SHUTDOWN")
+	master.await("blocked_clients", "1")
+	master.SendRaw(stream("SHUTDOWN ABORT", "SHUTDOWN NOW"))
+	master.ExpectNext("+OK")
+	master.ExpectClosed()
+}
+
+func TestHandoverToAReplicaThatTurnsTheMasterAwayEndsAtOnce(t *testing.T) {
+	master := start(t)
+	heir := master.addReplica()
+	heir.Must("CONFIG", "SET", "requirepass", "secret")
+	master.Must("CONFIG", "SET", "masterauth", "wrong")
+	master.Expect(fmt.Sprint("FAILOVER TO 127.0.0.1 ", heir.Port, " TIMEOUT 600000"), "+OK")
+	master.Expect("SET k v", "+OK")
+}

@@ -218,16 +218,24 @@ func TestWriteInTheTransactionThatDemotesForcesAFullSync(t *testing.T) {
 	next.expectSyncs(1, 0)
 }
 
-func TestServerRefusesToFollowItself(t *testing.T) {
+func TestWorkingMasterRefusesToFollowItself(t *testing.T) {
 	master := start(t, "--replica-announce-ip", "public.example")
+	master.Must("SET", "k", "v")
 	for _, host := range []string{"127.0.0.1", "LOCALHOST", "::ffff:127.0.0.1", "public.example"} {
 		master.Expect(fmt.Sprint("REPLICAOF ", host, " ", master.Port), "-ERR REPLICAOF names this server itself")
 	}
 	master.expectInfo("role", "master")
+}
 
+func TestServerCanBeParkedAsItsOwnReplica(t *testing.T) {
 	port := testenv.Port(t)
-	if _, err := servertest.TryStart(t, servertest.Options{Port: port}, following(port)...); err == nil || !strings.Contains(err.Error(), "itself") {
-		t.Errorf("starting as its own replica gave %v", err)
+	byConfig, byCommand := startWith(t, servertest.Options{Port: port}, following(port)...), start(t)
+	byCommand.follow(byCommand)
+	for _, parked := range []node{byConfig, byCommand} {
+		parked.awaitPart("master_link_error", "this server itself")
+		parked.Expect("SET k v", readOnly)
+		parked.Must("REPLICAOF", "NO", "ONE")
+		parked.Expect("SET k v", "+OK")
 	}
 }
 

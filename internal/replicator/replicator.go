@@ -8,8 +8,8 @@ package replicator
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -19,6 +19,7 @@ import (
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/internal/tlsconfig"
+	"github.com/picket-ha/picket/internal/transport"
 	"github.com/picket-ha/picket/internal/vfs"
 	"github.com/picket-ha/picket/replication"
 )
@@ -41,9 +42,8 @@ type Replicator struct {
 	// group is nil unless the server is in quorum mode.
 	group Group
 
-	// loaded is the position that came with the data, and changesAtStart the
-	// engine's count of writes then.
-	loaded         replication.Position
+	// loaded is what came with the data, and changesAtStart the engine's count of writes then.
+	loaded         replication.Origin
 	changesAtStart int64
 	started        bool
 
@@ -51,6 +51,7 @@ type Replicator struct {
 	feed        *engine.Feed
 	standing    replication.Standing
 	failingOver bool
+	pausing     bool
 	limitDrops  int64
 
 	// changes is the engine's count of writes at the end of the last unit.
@@ -64,7 +65,11 @@ type Replicator struct {
 
 	supervision supervision
 	stopping    stopping
-	traffic     struct{ in, out session.Rate }
+	workers     workers
+	trail       trail
+	// doubt holds the replies to writes while the server may have been replaced.
+	doubt   *transport.Gate
+	traffic struct{ in, out session.Rate }
 }
 
 // New adds replication to a server that does not listen yet.
@@ -75,9 +80,6 @@ func New(options Options) (*Replicator, error) {
 		handshakes: map[*session.Client]*replication.Handshake{}, waiters: map[*session.Client]ackGoal{},
 	}
 	current := r.settings()
-	if master := current.ReplicaOf; master.IsSet() && r.isOwnAddress(current, master.Host, master.Port) {
-		return nil, fmt.Errorf("replicaof names %s, which is this server itself", master)
-	}
 	r.Engine.Replica = current.ReplicaOf.IsSet()
 	r.node = replication.New(replication.Host{
 		Lock: hub, Dataset: dataset{r}, Dial: r.Dial, Log: hub.Log, FS: r.Files,
@@ -100,6 +102,7 @@ func New(options Options) (*Replicator, error) {
 	r.Persistence.Describe(r.describe)
 	r.Engine.ExpireLocalWrites()
 	r.watchForSentinels()
+	r.watchWorkers()
 	r.reportInfo()
 	return r, nil
 }
@@ -112,8 +115,8 @@ func (r *Replicator) Start(context.Context) error {
 		if address := r.settings().ReplicaOf; address.IsSet() {
 			master = new(replication.Address(address))
 		}
-		r.loaded = r.loadedPosition()
-		origin.Position, r.changesAtStart, r.started = r.loaded, r.Engine.Changes, true
+		r.readPosition(&origin)
+		r.loaded, r.changesAtStart, r.started = origin, r.Engine.Changes, true
 		r.node.Start(origin, master)
 	})
 	return nil
@@ -122,8 +125,11 @@ func (r *Replicator) Start(context.Context) error {
 // Close ends all replication. Call it without the lock.
 func (r *Replicator) Close() {
 	r.node.Close()
-	r.hub.Do(func() { r.supervision.closed = true })
-	r.supervision.saver.Wait()
+	r.hub.Do(func() {
+		r.supervision.closed = true
+		r.endDismissal()
+	})
+	r.supervision.background.Wait()
 }
 
 // NewHistory gives the data a new history ID, with no past to continue from.
@@ -151,8 +157,18 @@ func nodeConfig(s *settings.Settings) replication.Config {
 		SpillLimit:  s.ReplSpillLimit, Dir: s.Dir,
 		User: s.Masteruser, Password: s.Masterauth, NeverPromote: s.ReplicaPriority == 0,
 		Announce: replication.Address{Host: s.ReplicaAnnounceIP, Port: cmp.Or(s.ReplicaAnnouncePort, replicationPort(s))},
-		Restart:  replication.RestartLimits{Grace: s.RestartGrace, Confirm: s.RestartConfirmTimeout, Behind: s.RestartBehindTimeout},
+		Restart: replication.RestartLimits{
+			Grace: s.RestartGrace, NamedGrace: namedGrace(s), Confirm: s.RestartConfirmTimeout, Behind: s.RestartBehindTimeout,
+		},
 	}
+}
+
+// namedGrace allows for a sentinel to miss a PING and then look the name up again.
+func namedGrace(s *settings.Settings) time.Duration {
+	if _, err := netip.ParseAddr(s.ReplicaAnnounceIP); err == nil || s.ReplicaAnnounceIP == "" {
+		return 0
+	}
+	return 2500 * time.Millisecond
 }
 
 // reconcile brings the rest of the server in line with the node.
@@ -165,7 +181,11 @@ func (r *Replicator) reconcile() {
 		r.feed = nil
 	}
 	if failingOver := r.node.FailoverState() != replication.NoFailover; failingOver != r.failingOver {
-		if r.failingOver = failingOver; failingOver {
+		r.failingOver = failingOver
+		r.hub.RetryPostponed()
+	}
+	if pausing := r.node.PausesWrites(); pausing != r.pausing {
+		if r.pausing = pausing; pausing {
 			r.hub.Pause(session.PausedForFailover, session.PauseWrites, 0)
 		} else {
 			r.hub.Unpause(session.PausedForFailover)
@@ -177,6 +197,7 @@ func (r *Replicator) reconcile() {
 		}
 		r.hub.RetryPostponed()
 	}
+	r.settleDoubt()
 	drops := r.node.Stats().LimitDrops
 	r.hub.Stats.OutputLimitDisconnects += max(drops-r.limitDrops, 0)
 	r.limitDrops = drops
@@ -188,7 +209,9 @@ func (r *Replicator) reconcileRole() {
 	demoted := isReplica && !r.Engine.Replica
 	r.Engine.Replica = isReplica
 	if demoted {
-		r.Engine.InterruptBlocked(errUnblocked)
+		r.releaseClients()
+	} else if !isReplica {
+		r.endDismissal()
 	}
 	if address := settings.Address(master); r.started && address != r.settings().ReplicaOf && (r.group == nil || !isReplica || master.Port != 0) {
 		if err := r.hub.Settings.Update(func(s *settings.Settings) { s.ReplicaOf = address }); err != nil {
@@ -212,6 +235,10 @@ func (r *Replicator) unitEnded(c *engine.Call) {
 	if r.group != nil {
 		r.group.EndUnit(c, r.appendedInUnit)
 	}
+	if r.appendedInUnit {
+		r.noteWork(c)
+		r.holdIfInDoubt(c)
+	}
 	r.appendedInUnit = false
 	// A transaction that both wrote and demoted this server left writes that no
 	// stream holds, so the data is no longer what its offset says.
@@ -233,9 +260,11 @@ func (r *Replicator) batchEnded() {
 	default:
 		r.node.SpacePings(r.settings().ReplTimeout / 2)
 	}
+	r.holdWaiters()
 	if r.group != nil {
 		r.group.EndBatch()
 	}
+	r.keepTrail()
 	r.node.Flush()
 	if len(r.conditions) > 0 {
 		r.conditions = slices.DeleteFunc(r.conditions, condition.settle)

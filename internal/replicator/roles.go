@@ -45,18 +45,25 @@ func (r *Replicator) replicaOf(c *engine.Call) error {
 	if !isHost(master.Host) {
 		return resp.Error("ERR Invalid master host")
 	}
-	if r.isOwnAddress(r.settings(), master.Host, master.Port) {
+	if r.atWork() && r.isOwnAddress(r.settings(), master.Host, master.Port) {
 		return errFollowItself
 	}
 	if r.group != nil {
 		return r.suggest(c, master)
 	}
-	if _, err := netip.ParseAddr(master.Host); err != nil && listensOn(r.settings(), master.Port) && c.CanBlock() {
+	if _, err := netip.ParseAddr(master.Host); err != nil && r.atWork() && listensOn(r.settings(), master.Port) && c.CanBlock() {
 		r.followOnceResolved(c, master)
 		return nil
 	}
 	r.follow(c, master)
 	return nil
+}
+
+// atWork reports whether the server is a master that others rely on, which following
+// itself would put out of service. Any other may do so: start-up scripts park a
+// server that way until they have chosen its role.
+func (r *Replicator) atWork() bool {
+	return r.node.IsMaster() && (r.Engine.Changes != r.changesAtStart || r.countReplicas(isFollowing) > 0)
 }
 
 func (r *Replicator) checkRoleChange(c *engine.Call) error {
@@ -128,6 +135,7 @@ func (r *Replicator) failover(c *engine.Call) error {
 	}
 	plan, err := parseFailover(c.Args[1:])
 	if err == nil {
+		plan.Notice = r.notice(plan.Timeout)
 		err = r.node.Failover(plan)
 	}
 	if err == nil {

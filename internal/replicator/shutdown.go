@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/settings"
 	"github.com/picket-ha/picket/replication"
 )
 
@@ -20,6 +21,10 @@ const (
 	announcementWait = time.Second
 	// heirMaxLag is the silence after which a replica is not expected to take over.
 	heirMaxLag = 2500 * time.Millisecond
+	// handoverShare is the fraction of shutdown-timeout for which a master serves on.
+	handoverShare = 5
+	// saveAheadAfter is how long replicas may lag before the data is saved without waiting.
+	saveAheadAfter = 250 * time.Millisecond
 )
 
 // stopping is how far a shutdown has come.
@@ -31,14 +36,17 @@ type stopping struct {
 
 // PrepareToStop hands a supervised master's role to a replica. Failing that, it
 // pauses writes until the replicas have them all. Call it without the lock.
-func (r *Replicator) PrepareToStop(ctx context.Context) {
-	// Some of the time is kept for catching up, in case the sentinels never act.
+//
+// Whoever stops the server may kill it at shutdown-timeout, as containers do by
+// default. So the sentinels get only a part of that time, and the data is saved
+// while the wait for replicas goes on.
+func (r *Replicator) PrepareToStop(ctx context.Context, options settings.ShutdownOptions) {
+	defer r.hub.Do(func() { r.stopping.handoverRequested = false })
 	deadline, _ := ctx.Deadline()
-	left := time.Until(deadline)
-	handover, cancel := context.WithTimeout(ctx, left-min(left/4, time.Second))
+	handover, cancel := context.WithTimeout(ctx, time.Until(deadline)/handoverShare)
 	defer cancel()
 	if !r.handOver(handover) && ctx.Err() == nil {
-		r.drain(ctx)
+		r.drain(ctx, options)
 	}
 }
 
@@ -51,29 +59,28 @@ func (r *Replicator) handOver(ctx context.Context) (done bool) {
 	var epoch int64
 	requested := false
 	r.hub.Do(func() {
-		requested, epoch = r.node.IsMaster() && r.standing == replication.Settled && r.canHandOver(), r.supervision.epoch
+		requested, epoch = r.node.IsMaster() && r.standing != replication.Behind && r.canHandOver(), r.supervision.epoch
 		r.stopping.handoverRequested = requested
 	})
 	if !requested {
 		return false
 	}
-	defer r.hub.Do(func() { r.stopping.handoverRequested = false })
 	r.hub.Log.Info("asking the sentinels to promote a replica before this server stops")
 
 	settled := func() bool {
 		// Links come and go in the middle of a swap, during which writes are paused.
 		done = !r.failingOver && !r.node.IsMaster()
-		return done || r.hub.Paused() == session.NotPaused && !r.canHandOver()
+		return done || !r.failingOver && !r.canHandOver()
 	}
 	for over := false; !over && ctx.Err() == nil; over = r.await(ctx, hintPeriod, settled) {
 		r.hub.Do(r.AlertSentinels)
 	}
 	r.hub.Do(func() { settled() })
 	if !done {
-		r.hub.Log.Warn("stopping without a handover: no replica has been promoted")
+		r.hub.Log.Warn("no replica has been promoted, so pausing writes")
 		return false
 	}
-	r.await(ctx, announcementWait, func() bool { return r.supervision.epoch > epoch })
+	r.await(context.WithoutCancel(ctx), announcementWait, func() bool { return r.supervision.epoch > epoch })
 	return true
 }
 
@@ -87,7 +94,7 @@ func (r *Replicator) canHandOver() bool {
 	return false
 }
 
-func (r *Replicator) drain(ctx context.Context) {
+func (r *Replicator) drain(ctx context.Context, options settings.ShutdownOptions) {
 	var goal int64
 	r.hub.Do(func() {
 		r.hub.Pause(session.PausedForShutdown, session.PauseWrites, 0)
@@ -96,7 +103,15 @@ func (r *Replicator) drain(ctx context.Context) {
 	lags := func(replica replication.ReplicaStatus) bool {
 		return replica.Follows && (!replica.Online() || replica.Offset < goal)
 	}
-	if r.await(ctx, math.MaxInt64, func() bool { return r.standing == replication.Behind || r.countReplicas(lags) == 0 }) {
+	// A handover that has begun by now may as well finish.
+	drained := func() bool { return r.standing == replication.Behind || !r.failingOver && r.countReplicas(lags) == 0 }
+	if r.await(ctx, saveAheadAfter, drained) {
+		return
+	}
+	if ctx.Err() == nil {
+		r.hub.Do(func() { r.Persistence.SaveAhead(options) })
+	}
+	if r.await(ctx, math.MaxInt64, drained) {
 		return
 	}
 	r.hub.Do(func() {

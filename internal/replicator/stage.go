@@ -22,6 +22,7 @@ const headSize = 512
 
 // staged is a master's snapshot that has been verified.
 type staged struct {
+	changedAt int64
 	*Replicator
 	// ctx lasts as long as the link.
 	ctx context.Context
@@ -100,6 +101,7 @@ func (st *staged) read(source io.Reader, options dump.LoadOptions) (err error) {
 	if err != nil {
 		return err
 	}
+	st.changedAt, _ = strconv.ParseInt(st.loaded.Aux[auxChangedAt], 10, 64) // Zero stands for unknown.
 	if st.db, err = strconv.Atoi(st.loaded.Aux[auxStreamDB]); err != nil || st.db < 0 {
 		st.db = 0 // The stream will start with SELECT.
 	}
@@ -110,6 +112,8 @@ func (st *staged) read(source io.Reader, options dump.LoadOptions) (err error) {
 }
 
 func (st *staged) DB() int { return st.db }
+
+func (st *staged) ChangedAt() int64 { return st.changedAt }
 
 func (st *staged) Commit() error {
 	if st.stopping.committed || st.Engine.Loading {

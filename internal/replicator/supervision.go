@@ -1,15 +1,19 @@
 package replicator
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/session"
 	"github.com/picket-ha/picket/internal/vfs"
 	"github.com/picket-ha/picket/replication"
@@ -31,6 +35,9 @@ type memory struct {
 	// replicas that it has had in that role.
 	Led      string `json:"master_of_history,omitempty"`
 	Replicas int    `json:"replicas,omitempty"`
+	// NamedAs is the address that sentinels gave for it in that role.
+	NamedAs string `json:"named_as,omitempty"`
+	GroupID string `json:"group_id,omitempty"`
 }
 
 // supervision is what a server knows of the sentinels that watch it.
@@ -39,17 +46,23 @@ type supervision struct {
 	heardAt time.Time
 	// epoch is the highest config epoch in any hello.
 	epoch int64
+	// namedAs is the master of the last hello that this server heard as a settled master.
+	namedAs string
+	// ownNames holds the host names in hellos that have been looked up since the
+	// start, and whether each leads here.
+	ownNames map[string]bool
 	// visited is set from a sentinel's connecting until the node has been told.
 	visited bool
 
 	wanted, saved memory
 	saving        bool
 	closed        bool
-	saver         sync.WaitGroup
+	background    sync.WaitGroup
 }
 
 // hello is the part of a sentinel's announcement that matters to a server.
 type hello struct {
+	group       string
 	master      replication.Address
 	configEpoch int64
 }
@@ -62,10 +75,11 @@ func parseHello(message string) (h hello, valid bool) {
 	}
 	port, portErr := strconv.Atoi(fields[6])
 	epoch, epochErr := strconv.ParseInt(fields[7], 10, 64)
-	return hello{replication.Address{Host: fields[5], Port: port}, epoch}, portErr == nil && epochErr == nil && epoch >= 0
+	return hello{fields[4], replication.Address{Host: fields[5], Port: port}, epoch}, portErr == nil && epochErr == nil && epoch >= 0
 }
 
 func (r *Replicator) watchForSentinels() {
+	r.supervision.ownNames = map[string]bool{}
 	publish, setName := r.hub.Commands.ByName("publish"), r.hub.Commands.ByName("client|setname")
 	r.hub.OnCommand(func(c *session.Client, _ time.Duration) {
 		if c.Spec == setName && strings.HasPrefix(c.Name, sentinelPrefix) {
@@ -91,17 +105,67 @@ func (r *Replicator) watchForSentinels() {
 }
 
 func (r *Replicator) heard(from *session.Client, h hello) {
-	r.supervision.epoch = max(r.supervision.epoch, h.configEpoch)
-	r.setSupervised(r.hub.Now())
-	if r.standing != replication.Settled {
-		named := h.master.String() == from.LocalAddr || r.isOwnAddress(r.settings(), h.master.Host, h.master.Port)
-		r.node.HeardSentinel(h.configEpoch, named)
+	s, settled := &r.supervision, r.standing == replication.Settled
+	if settled && r.node.IsMaster() && h.configEpoch >= s.epoch && r.countReplicas(isFollowing) > 0 {
+		s.namedAs = h.master.String()
 	}
+	s.epoch = max(s.epoch, h.configEpoch)
+	if r.node.GroupID() == "" {
+		r.node.SetGroupID(h.group + "@" + h.master.String())
+	}
+	r.setSupervised(r.hub.Now())
+	r.node.HeardSentinel(h.configEpoch, !settled && r.isNamed(from, h))
+}
+
+// isNamed reports whether the master of a hello is known to be this server.
+func (r *Replicator) isNamed(from *session.Client, h hello) bool {
+	s, address := &r.supervision, h.master.String()
+	if address == from.LocalAddr || address == s.namedAs || r.isOwnAddress(r.settings(), h.master.Host, h.master.Port) {
+		return true
+	}
+	const maxNames = 16
+	own, known := s.ownNames[h.master.Host]
+	if _, err := netip.ParseAddr(h.master.Host); err != nil && !known && len(s.ownNames) < maxNames && !s.closed {
+		s.ownNames[h.master.Host] = false
+		s.background.Go(func() { r.lookUpName(h.master) })
+	}
+	return own && listensOn(r.settings(), h.master.Port)
+}
+
+// lookUpName runs without the lock. A name that does not lead here is asked about
+// again at the next hello, since it may be about to.
+func (r *Replicator) lookUpName(master replication.Address) {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	addresses, _ := r.hub.Network.Lookup(ctx, master.Host)
+	r.hub.Do(func() {
+		delete(r.supervision.ownNames, master.Host)
+		if slices.ContainsFunc(addresses, func(ip netip.Addr) bool { return r.isOwnAddress(r.settings(), ip.String(), master.Port) }) {
+			r.supervision.ownNames[master.Host] = true
+		}
+	})
+}
+
+// Supervised reports whether sentinels watch this server.
+func (r *Replicator) Supervised() bool { return !r.supervision.heardAt.IsZero() }
+
+// IsProbe reports whether a command is one by which sentinels watch a server.
+func (r *Replicator) IsProbe(spec *command.Spec, args [][]byte) bool {
+	switch spec.Name {
+	case "ping", "info", "auth", "hello", "client|setname":
+		return true
+	case "publish", "subscribe":
+		return IsHelloChannel(args[1])
+	}
+	return false
 }
 
 func (r *Replicator) setSupervised(heardAt time.Time) {
 	r.supervision.heardAt = heardAt
-	r.node.SetSupervised(!heardAt.IsZero())
+	r.node.SetSupervised(r.Supervised())
+	if !r.Supervised() {
+		r.node.SetGroupID("")
+	}
 	r.remember()
 }
 
@@ -126,7 +190,11 @@ func (r *Replicator) recall() replication.Origin {
 		r.hub.Log.Warn("cannot read the replication state, so assuming only that sentinels watch this server", "file", path, "error", err)
 		m = memory{Supervised: true}
 	}
-	r.hub.Do(func() { r.supervision.heardAt, r.supervision.wanted, r.supervision.saved = r.hub.Now(), m, m })
+	r.hub.Do(func() {
+		s := &r.supervision
+		s.heardAt, s.namedAs, s.wanted, s.saved = r.hub.Now(), m.NamedAs, m, m
+		r.node.SetGroupID(m.GroupID)
+	})
 	return replication.Origin{Supervised: true, Led: m.Led, Replicas: m.Replicas}
 }
 
@@ -140,16 +208,17 @@ func (r *Replicator) remember() {
 	case s.heardAt.IsZero():
 		s.wanted = memory{}
 	case !r.node.IsMaster() || r.group != nil: // A member never resumes as master.
-		s.wanted = memory{Supervised: true}
+		s.wanted, s.namedAs = memory{Supervised: true}, ""
 	case r.standing != replication.Settled:
 		// The replicas may still hold the last run's history.
 		s.wanted.Supervised = true
 	default:
-		s.wanted = memory{true, r.node.History().ID, max(s.wanted.Replicas, r.countReplicas(isFollowing))}
+		s.wanted = memory{Supervised: true, Led: r.node.History().ID, Replicas: max(s.wanted.Replicas, r.countReplicas(isFollowing)), NamedAs: s.namedAs}
 	}
+	s.wanted.GroupID = r.node.GroupID()
 	if s.wanted != s.saved && !s.saving {
 		s.saving = true
-		s.saver.Go(r.saveMemory)
+		s.background.Go(r.saveMemory)
 	}
 }
 

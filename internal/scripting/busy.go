@@ -1,16 +1,25 @@
 package scripting
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/session"
 )
 
 // yieldEvery is how often a busy script lets other clients in.
 const yieldEvery = 2 * time.Millisecond
+
+// Before a script counts as busy, a supervised server lets its sentinels' probes in
+// this often and for this long, so that one slow script does not cost a failover.
+const (
+	probeEvery     = 20 * time.Millisecond
+	longestProbing = 5 * time.Second
+)
 
 const (
 	errKilled   resp.Error = "ERR Script killed by user with SCRIPT KILL..."
@@ -42,6 +51,9 @@ func (r *run) Check() error {
 		}
 		s.hub.Yield()
 		r.yielded = s.hub.Clock.Now()
+	} else if age := now.Sub(r.started); age >= probeEvery && age < s.ProbingTime() && now.Sub(r.yielded) >= probeEvery {
+		s.hub.Yield()
+		r.yielded = s.hub.Clock.Now()
 	}
 	if r.outOfPatience(now) {
 		s.Interrupt()
@@ -53,6 +65,14 @@ func (r *run) Check() error {
 		r.caller.Abort()
 	}
 	return r.ended
+}
+
+// ProbingTime returns for how long a script lets probes in.
+func (s *Scripts) ProbingTime() time.Duration {
+	if s.Supervisor == nil || !s.Supervisor.Supervised() {
+		return 0
+	}
+	return min(cmp.Or(s.hub.Settings.Current().BusyReplyThreshold, longestProbing), longestProbing)
 }
 
 // Interrupt ends the running script, if any, for a shutdown. If the script has
@@ -89,9 +109,20 @@ func (s *Scripts) Busy() error {
 	return s.run.kind.busy()
 }
 
-func (s *Scripts) refuseWhileBusy(_ *engine.Call, spec *command.Spec, _ command.Flags) error {
-	if s.hub.Yielded() && !spec.Has(command.AllowBusy) {
+// Supervisor is what scripts need to know of the sentinels.
+type Supervisor interface {
+	Supervised() bool
+	// IsProbe reports whether a command is one by which sentinels watch a server.
+	IsProbe(spec *command.Spec, args [][]byte) bool
+}
+
+func (s *Scripts) refuseWhileBusy(c *engine.Call, spec *command.Spec, _ command.Flags) error {
+	switch {
+	case !s.hub.Yielded():
+	case s.run.busy && !spec.Has(command.AllowBusy):
 		return s.Busy()
+	case !s.run.busy && (c.InTransaction() || !s.Supervisor.IsProbe(spec, c.Args)):
+		return session.ErrPostponed
 	}
 	return nil
 }

@@ -24,6 +24,9 @@ const (
 
 // Scripts is the scripting of one server.
 type Scripts struct {
+	// Supervisor may be set while the server is assembled.
+	Supervisor Supervisor
+
 	// Libraries are the function libraries.
 	Libraries Libraries
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/commands/debugcmd"
 	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/info"
 	"github.com/picket-ha/picket/internal/quorummode"
 	"github.com/picket-ha/picket/internal/replicator"
 	"github.com/picket-ha/picket/internal/settings"
@@ -22,6 +23,12 @@ func (s *Server) installReplication() error {
 			c.Reply.OK()
 			return nil
 		},
+	})
+	s.scripts.Supervisor = r
+	s.Hub.Info.Add(info.Replication, func(w *info.Writer) {
+		if probing := s.scripts.ProbingTime(); probing > 0 {
+			w.Int64("busy_ping_milliseconds", probing.Milliseconds())
+		}
 	})
 	s.loaders = append(s.loaders, r.Start)
 	s.closers = append(s.closers, r.Close)

@@ -19,7 +19,7 @@ type shutdown struct {
 	// Waits run in order without the hub's lock, unless the request says NOW.
 	// Their context ends at shutdown-timeout or on SHUTDOWN ABORT. One may pause
 	// writes as session.PausedForShutdown, which lasts until the outcome.
-	waits []func(context.Context)
+	waits []func(context.Context, settings.ShutdownOptions)
 	// Commits run in order without the lock, while all clients are paused. An
 	// error calls the shutdown off, unless the request says FORCE.
 	commits []func(settings.ShutdownOptions) error
@@ -29,6 +29,7 @@ type shutdown struct {
 	// These are guarded by the hub's lock.
 	abort   context.CancelFunc // set while a shutdown is under way
 	aborted bool
+	again   bool                     // one was asked for while the last was being aborted
 	closed  bool                     // the server is stopping anyway
 	options settings.ShutdownOptions // of the latest request
 	callers map[*session.Client]struct{}
@@ -61,7 +62,9 @@ func (s *Server) shutdownCommand(c *engine.Call) error {
 		return resp.Error("ERR No shutdown in progress.")
 	case abort:
 		s.shutdown.aborted = true
+		s.shutdown.again = false
 		s.shutdown.abort()
+		s.failCallers()
 		c.Reply.OK()
 		return nil
 	case !c.CanBlock():
@@ -105,6 +108,7 @@ func (s *Server) startShutdown(options settings.ShutdownOptions) {
 	s.shutdown.options = options
 	s.scripts.SetPatience(scripting.ShuttingDown)
 	if s.shutdown.abort != nil {
+		s.shutdown.again = s.shutdown.aborted
 		if options.Now {
 			s.shutdown.abort()
 		}
@@ -117,7 +121,7 @@ func (s *Server) startShutdown(options settings.ShutdownOptions) {
 		defer abort()
 		for _, wait := range s.shutdown.waits {
 			if !options.Now && ctx.Err() == nil {
-				wait(ctx)
+				wait(ctx, options)
 			}
 		}
 		if err := s.commitShutdown(); err != nil {
@@ -163,6 +167,15 @@ func (s *Server) resumeService() {
 	s.shutdown.abort = nil
 	s.scripts.SetPatience(scripting.Serving)
 	s.Hub.Unpause(session.PausedForShutdown)
+	if s.shutdown.again {
+		s.shutdown.again = false
+		s.startShutdown(s.shutdown.options)
+		return
+	}
+	s.failCallers()
+}
+
+func (s *Server) failCallers() {
 	for c := range s.shutdown.callers {
 		c.Output()
 		c.WriteError(errShutdownFailed)

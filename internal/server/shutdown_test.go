@@ -31,7 +31,7 @@ func serveWithSteps(t *testing.T) (addr string, waiting <-chan struct{}) {
 		t.Fatal(err)
 	}
 	waits := make(chan struct{}, 4)
-	s.shutdown.waits = []func(context.Context){func(ctx context.Context) {
+	s.shutdown.waits = []func(context.Context, settings.ShutdownOptions){func(ctx context.Context, _ settings.ShutdownOptions) {
 		waits <- struct{}{}
 		<-ctx.Done()
 	}}

@@ -46,6 +46,10 @@ func (c *Client) Block(wait Block) {
 // Blocked reports whether the client waits, for a reply or to start a command.
 func (c *Client) Blocked() bool { return c.block != nil || c.postponed }
 
+// Waiting reports whether the client waits for data, for replicas or to start a
+// command. One that waits for a shutdown or a save does not count.
+func (c *Client) Waiting() bool { return c.postponed || c.block != nil && c.block.TimedOut != nil }
+
 // Unblock lets a blocked client go on with its next command.
 func (c *Client) Unblock() {
 	c.endBlock()

@@ -70,11 +70,12 @@ func (c *Client) process(args [][]byte) (consumed bool) {
 		err = c.admit(spec, args)
 	}
 	if err == nil {
+		c.Args = args
 		err = c.Extension.Dispatch(spec, args)
 	}
 	if err != nil {
 		if errors.Is(err, ErrPostponed) {
-			c.Spec = spec
+			c.Spec, c.Args = spec, nil
 			c.postpone()
 			c.Hub.endUnit()
 			return false

@@ -74,6 +74,7 @@ type Replication struct {
 	QuorumMembers []string
 	QuorumTimeout time.Duration
 
+	AsideMaxFiles         int
 	ReplSpillLimit        int64
 	RestartBehindTimeout  time.Duration
 	RestartConfirmTimeout time.Duration
@@ -113,6 +114,7 @@ func (s *Replication) directives() []*directive {
 		define("quorum-members", "", list[[]string]{&s.QuorumMembers, ParseMembers, slices.Clone[[]string]},
 			"`host:port` of each member of a group that loses no acknowledged write; see [consistency.md](consistency.md). Empty is Redis's asynchronous replication.").is(conf.Variadic).picketOnly(),
 		define("quorum-timeout", "2000", milliseconds(&s.QuorumTimeout, 100, maxInt32), "How long a master or a candidate waits for a majority of the members.").picketOnly(),
+		define("aside-max-files", "5", integer(&s.AsideMaxFiles, 0, maxInt32), "How many copies a server keeps of data that it gave up for a master that lacked some of it; 0 saves none.").picketOnly(),
 		define("repl-spill-limit", "4294967296", size(&s.ReplSpillLimit, 0, maxInt64), "Most of the write stream that may wait on disk for replicas; 0 never uses the disk.").picketOnly(),
 		define("restart-behind-timeout", "120", seconds(&s.RestartBehindTimeout, 0, maxInt32), "How long a restarted master that is behind its replicas serves nothing; 0 turns this off.").picketOnly(),
 		define("restart-confirm-timeout", "30", seconds(&s.RestartConfirmTimeout, 0, maxInt32), "How long a restarted master under sentinels holds writes until its role is confirmed; 0 turns this off.").picketOnly(),

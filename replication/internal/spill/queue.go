@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"sync/atomic"
-	"syscall"
 
 	"github.com/picket-ha/picket/internal/vfs"
 )
@@ -34,15 +33,6 @@ func Scratch(fsys vfs.FS, dir string) (vfs.File, error) {
 		return nil, errors.Join(err, file.Close())
 	}
 	return file, nil
-}
-
-// FreeSpace returns the bytes that the disk under dir has left.
-func FreeSpace(dir string) (int64, error) {
-	var stat syscall.Statfs_t
-	if err := syscall.Statfs(filepath.Clean(dir), &stat); err != nil {
-		return 0, fmt.Errorf("measuring the free space in %q: %w", dir, err)
-	}
-	return int64(stat.Bavail * uint64(stat.Bsize)), nil
 }
 
 // Disk says where queues spill, and how much.
