@@ -112,7 +112,7 @@ func (e *Engine) InterruptBlocked(err error) {
 }
 
 // HoldWaiters keeps blocked clients from being served, or lets them be again.
-// Call it between commands.
+// The latter must be done between commands.
 func (e *Engine) HoldWaiters(held bool) {
 	e.waiting.held = held
 	if !held && !e.Loading && !e.abandoned {

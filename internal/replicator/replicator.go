@@ -182,6 +182,7 @@ func (r *Replicator) reconcile() {
 	}
 	if failingOver := r.node.FailoverState() != replication.NoFailover; failingOver != r.failingOver {
 		r.failingOver = failingOver
+		r.holdWaiters()
 		r.hub.RetryPostponed()
 	}
 	if pausing := r.node.PausesWrites(); pausing != r.pausing {
@@ -260,7 +261,7 @@ func (r *Replicator) batchEnded() {
 	default:
 		r.node.SpacePings(r.settings().ReplTimeout / 2)
 	}
-	r.holdWaiters()
+	r.serveHeldWaiters()
 	if r.group != nil {
 		r.group.EndBatch()
 	}

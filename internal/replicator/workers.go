@@ -121,10 +121,15 @@ func (r *Replicator) closeWaiting() {
 	}
 }
 
-// holdWaiters runs between commands.
 func (r *Replicator) holdWaiters() {
-	if w, hold := &r.workers, r.failingOver || r.workers.dismissal != nil; hold != w.holding {
-		w.holding = hold
-		r.Engine.HoldWaiters(hold)
+	r.workers.holding = true
+	r.Engine.HoldWaiters(true)
+}
+
+// serveHeldWaiters runs between commands.
+func (r *Replicator) serveHeldWaiters() {
+	if w := &r.workers; w.holding && !r.failingOver && w.dismissal == nil {
+		w.holding = false
+		r.Engine.HoldWaiters(false)
 	}
 }
