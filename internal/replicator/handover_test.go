@@ -252,5 +252,6 @@ func TestHandoverToAReplicaThatTurnsTheMasterAwayEndsAtOnce(t *testing.T) {
 	heir.Must("CONFIG", "SET", "requirepass", "secret")
 	master.Must("CONFIG", "SET", "masterauth", "wrong")
 	master.Expect(fmt.Sprint("FAILOVER TO 127.0.0.1 ", heir.Port, " TIMEOUT 600000"), "+OK")
+	master.await("master_failover_state", "no-failover")
 	master.Expect("SET k v", "+OK")
 }
