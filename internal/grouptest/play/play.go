@@ -109,6 +109,7 @@ func (p *player) form() Verdict {
 		if _, err := in.servers[master.Index].ask(fill...); err != nil {
 			unhealthy = judge.ErrUnwritable.Broken("%v: %v", master, err)
 		}
+		p.sleep(p.setup.Age)
 	}
 	return Verdict{Unhealthy: unhealthy, Took: p.now()}
 }

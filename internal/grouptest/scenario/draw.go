@@ -34,6 +34,15 @@ func Draw(seed uint64) Scenario {
 		slices.SortStableFunc(d.faults, func(a, b Fault) int { return cmp.Compare(a.At, b.At) })
 		s.Rounds = append(s.Rounds, Round{title, d.faults})
 	}
+	// These two cost simulated time, so they are rare.
+	if last := s.Rounds[len(s.Rounds)-1]; last.Title == mixedTitle && d.oneIn(3) {
+		if f := &last.Faults[d.IntN(len(last.Faults))]; !f.Kind.IsCommand() {
+			f.For += d.between(10*time.Second, 40*time.Second) // past timeouts, and far into TCP's back-off
+		}
+	}
+	if d.oneIn(25) {
+		s.Setup.Age = 125 * time.Second
+	}
 	return s
 }
 

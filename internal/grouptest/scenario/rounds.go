@@ -2,6 +2,8 @@ package scenario
 
 import "time"
 
+const mixedTitle = "mixed faults"
+
 // drawRound adds one round's faults, and returns its title. Every round can be
 // healed without an operator; the comments say what is left out to that end.
 func (d *drawer) drawRound() string {
@@ -9,7 +11,7 @@ func (d *drawer) drawRound() string {
 		title string
 		draw  func()
 	}
-	mixed := story{"mixed faults", d.mixedFaults}
+	mixed := story{mixedTitle, d.mixedFaults}
 	stories := []story{
 		mixed, mixed, mixed, mixed,
 		{"maintenance", d.maintenance},

@@ -75,6 +75,9 @@ type Setup struct {
 	// Directives are further lines for every server, which Redis knows too.
 	Directives []string
 
+	// Age is how long the group runs before the first round. A master takes
+	// precautions in its first two minutes that it does not take later.
+	Age time.Duration
 	// Ballast is the bytes that go with each write, to fill backlogs and buffers.
 	Ballast int
 	// Latency is one way, and is only simulated.
@@ -129,8 +132,8 @@ func (s Setup) String() string {
 	return fmt.Sprintf(`  %s, priorities %v, persistence: %s, access: %s
   host names in: %v; servers' config %s, sentinels' %s
   down-after %v, refused-after %v, failover-timeout %v, repl-timeout %v, maxclients %d
-  directives: [%s]; ballast %d bytes, latency %v
+  directives: [%s]; ballast %d bytes, latency %v, age %v
 `, mode, s.Priorities, s.Persistence, s.Access, names, s.ServerConfig, s.SentinelConfig,
 		s.DownAfter, s.RefusedAfter, s.FailoverTimeout, s.ReplTimeout, s.Maxclients,
-		strings.Join(s.Directives, ", "), s.Ballast, s.Latency)
+		strings.Join(s.Directives, ", "), s.Ballast, s.Latency, s.Age)
 }
