@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"flag"
@@ -15,6 +14,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"testing/cryptotest"
@@ -40,12 +40,16 @@ var (
 
 const (
 	quickSeeds = 8
+	// batchSize seeds share a child, since a new one costs half as much as a seed.
+	batchSize     = 16
+	progressEvery = 1000
 	// findingMark starts the lines by which a child process reports.
 	findingMark = "FINDING "
 	// patience is real time. Only a simulation whose clock has stopped needs it all.
 	patience = 2 * time.Minute
 
 	errCrashed = "the simulation crashed"
+	errRace    = "a data race"
 	errHung    = "the simulation hung"
 )
 
@@ -62,8 +66,8 @@ func chosenSeeds() (chosen []uint64) {
 	return chosen
 }
 
-// TestRandomFaults gives each seed a process of its own. That confines a panic
-// to its seed, and lets each run on one thread, which replays best.
+// TestRandomFaults simulates in child processes. That confines a panic to its
+// seed, and lets each run on one thread, which replays best.
 func TestRandomFaults(t *testing.T) {
 	if *inProcess {
 		logging.Disable()
@@ -72,24 +76,27 @@ func TestRandomFaults(t *testing.T) {
 		}
 		return
 	}
-	ctx, stop := context.WithCancel(t.Context())
-	defer stop()
-	queue, results := make(chan uint64), make(chan result)
+	chosen, threads := chosenSeeds(), runtime.GOMAXPROCS(0)
+	queue, results := make(chan []uint64, len(chosen)), make(chan result)
+	for batch := range slices.Chunk(chosen, min(max(len(chosen)/threads, 1), batchSize)) {
+		queue <- batch
+	}
+	close(queue)
+	var enough atomic.Bool
 	var workers sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
+	for range threads {
 		workers.Go(func() {
-			for seed := range queue {
-				results <- simulateApart(t.Context(), seed)
+			for batch := range queue {
+				for len(batch) > 0 && !enough.Load() {
+					for _, r := range simulateApart(t.Context(), batch) {
+						results <- r
+						batch = batch[1:]
+					}
+				}
 			}
 		})
 	}
 	go func() {
-		for _, seed := range chosenSeeds() {
-			if ctx.Err() == nil {
-				queue <- seed
-			}
-		}
-		close(queue)
 		workers.Wait()
 		close(results)
 	}()
@@ -97,7 +104,7 @@ func TestRandomFaults(t *testing.T) {
 	for r := range results {
 		all.add(t, r)
 		if *until != "" && strings.Contains(strings.Join(r.findings, "\n"), *until) {
-			stop()
+			enough.Store(true)
 		}
 	}
 	all.report(t)
@@ -111,7 +118,7 @@ func simulate(t *testing.T, seed uint64) {
 		w := newWorld(s, os.Stdout, hclog.LevelFromString(cmp.Or(*logLevel, "info")))
 		verdicts, err := play.Play(t.Context(), w, s)
 		if err != nil {
-			t.Fatal(err)
+			panic(err) // so that the parent blames this seed
 		}
 		for round, verdict := range verdicts {
 			for _, finding := range verdict.Findings() {
@@ -128,38 +135,54 @@ func simulate(t *testing.T, seed uint64) {
 type result struct {
 	seed     uint64
 	findings []string
-	output   []byte
-	cpu      time.Duration
+	log      string
+	cpu      time.Duration // of its whole batch, if it is the last
 }
 
-func simulateApart(ctx context.Context, seed uint64) result {
+func (r result) failed() bool { return len(r.findings) > 0 }
+
+// simulateApart returns a result for each seed up to the first that ends the child.
+func simulateApart(ctx context.Context, batch []uint64) (results []result) {
 	limit := patience
 	if testenv.Race() {
 		limit *= 5
 	}
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	child := exec.CommandContext(ctx, os.Args[0], "-test.run=^TestRandomFaults$", "-in-process", "-seed="+strconv.FormatUint(seed, 10), "-log="+*logLevel)
+	child := exec.CommandContext(ctx, os.Args[0], "-test.run=^TestRandomFaults$", "-test.v", "-in-process",
+		fmt.Sprint("-seed=", batch[0]), fmt.Sprint("-seeds=", len(batch)), "-log="+*logLevel)
 	// A signal would change the order in which goroutines run.
 	child.Env = append(child.Environ(), "GOMAXPROCS=1", "GOGC=400", "GODEBUG=asyncpreemptoff=1")
 	child.Cancel = func() error { return child.Process.Signal(syscall.SIGQUIT) } // for the stacks
 	output, err := child.CombinedOutput()
-	r := result{seed: seed, output: output}
-	if child.ProcessState != nil {
-		r.cpu = child.ProcessState.UserTime() + child.ProcessState.SystemTime()
+
+	logs := strings.Split(string(output), "=== RUN   TestRandomFaults/")
+	for i, log := range logs[min(1, len(logs)-1):] {
+		_, log, _ = strings.Cut(log, "\n")
+		results = append(results, result{seed: batch[i], log: log, findings: findingsIn(log)})
 	}
-	for line := range bytes.Lines(output) {
-		if finding, found := bytes.CutPrefix(line, []byte(findingMark)); found {
-			r.findings = append(r.findings, string(bytes.TrimSpace(finding)))
-		}
-	}
+	last := &results[len(results)-1]
 	switch {
 	case ctx.Err() != nil:
-		r.findings = append(r.findings, errHung+": the log ends with the stacks")
-	case err != nil && (len(r.findings) == 0 || bytes.Contains(output, []byte("\npanic: "))):
-		r.findings = append(r.findings, errCrashed+": "+err.Error())
+		last.findings = append(last.findings, errHung+": the log ends with the stacks")
+	case child.ProcessState.ExitCode() > 1 || err != nil && !slices.ContainsFunc(results, result.failed):
+		last.findings = append(last.findings, errCrashed+": "+err.Error())
 	}
-	return r
+	if child.ProcessState != nil {
+		last.cpu = child.ProcessState.UserTime() + child.ProcessState.SystemTime()
+	}
+	return results
+}
+
+func findingsIn(log string) (findings []string) {
+	for line := range strings.Lines(log) {
+		if finding, found := strings.CutPrefix(line, findingMark); found {
+			findings = append(findings, strings.TrimSpace(finding))
+		} else if strings.HasPrefix(line, "WARNING: DATA RACE") {
+			findings = append(findings, errRace+": see the log")
+		}
+	}
+	return findings
 }
 
 // summary groups the failures by the check that they break.
@@ -173,16 +196,19 @@ func (s *summary) add(t *testing.T, r result) {
 	s.ran++
 	s.cpu += r.cpu
 	if *logLevel != "" {
-		fmt.Printf("%s", r.output)
+		fmt.Print(r.log)
 	}
-	if len(r.findings) == 0 {
+	if s.ran%progressEvery == 0 {
+		fmt.Printf("%d seeds, of which %d failed\n", s.ran, s.failed)
+	}
+	if !r.failed() {
 		return
 	}
 	if s.failed++; s.byCheck == nil {
 		s.byCheck = map[string][]string{}
 		// A failure that does not replay must still leave something to go on.
 		if *logLevel == "" && *logFolder == "" && *until == "" {
-			t.Logf("the first failure:\n%s", r.output)
+			t.Logf("the first failure:\n%s", r.log)
 		}
 	}
 	for _, finding := range r.findings {
@@ -195,7 +221,7 @@ func (s *summary) add(t *testing.T, r result) {
 	if err := os.MkdirAll(*logFolder, 0o750); err != nil {
 		t.Error(err)
 	}
-	if err := os.WriteFile(filepath.Join(*logFolder, fmt.Sprintf("%d.log", r.seed)), r.output, 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(*logFolder, fmt.Sprintf("%d.log", r.seed)), []byte(r.log), 0o600); err != nil {
 		t.Error(err)
 	}
 }
