@@ -18,7 +18,9 @@ type target struct {
 	refusedAfter   time.Duration
 	outage         report.Millis
 	lossless       bool
-	quorumMode     bool
+	// inBothModes gives quorum mode no allowance.
+	inBothModes bool
+	quorumMode  bool
 }
 
 // quorumAllowance is what quorum mode may add to the median outage.
@@ -35,17 +37,22 @@ func BenchmarkFailover(b *testing.B) {
 	}
 	for _, target := range []target{
 		{name: "kill", scenario: "crash", outage: 1100},
-		{name: "kill-refused-after-50", scenario: "crash", refusedAfter: 50 * time.Millisecond, outage: 150},
+		{name: "kill-refused-after-50", scenario: "crash", refusedAfter: 50 * time.Millisecond, outage: 100},
 		{name: "sigstop", scenario: "freeze", outage: 1100},
 		{name: "sigterm", scenario: "shutdown", outage: 50, lossless: true},
-		{name: "sentinel-failover", scenario: "planned", outage: 50, lossless: true},
+		{name: "sentinel-failover", scenario: "planned", outage: 40, lossless: true, inBothModes: true},
 	} {
 		inQuorumMode := target
-		inQuorumMode.quorumMode, inQuorumMode.outage = true, target.outage+quorumAllowance
+		inQuorumMode.quorumMode = true
+		if !target.inBothModes {
+			inQuorumMode.outage += quorumAllowance
+		}
 		b.Run(target.name+"/picket", func(b *testing.B) {
 			summary := measure(b, picket, target)
 			target.hold(b, summary)
-			inQuorumMode.outage = *summary.Outage + quorumAllowance
+			if !target.inBothModes {
+				inQuorumMode.outage = *summary.Outage + quorumAllowance
+			}
 		})
 		b.Run(target.name+"/picket-quorum", func(b *testing.B) { inQuorumMode.hold(b, measure(b, picket, inQuorumMode)) })
 		if target.refusedAfter == 0 {

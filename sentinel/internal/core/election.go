@@ -101,10 +101,11 @@ func (m *Machine) Answer(now time.Time, q Question) (opinion Opinion, version ui
 }
 
 // askPeers gathers opinions while the master is down, and votes while there is
-// an election.
+// an election. A candidate asks while its own vote is being saved, which is safe as
+// long as it does not count that vote before then.
 func (m *Machine) askPeers(g *group) {
 	standing := g.failover != nil && g.failover.stage == electing
-	if standing && !m.promisesSaved(g) || !standing && !g.master.down() && g.handoverSince.IsZero() {
+	if !standing && !g.master.down() && g.handoverSince.IsZero() {
 		return
 	}
 	q := Question{Master: m.announced(g.master.addr), Epoch: m.savedEpoch, Candidate: Nobody}
@@ -260,7 +261,7 @@ func (m *Machine) stagger(g *group) time.Duration {
 	if !g.request.accepted {
 		for _, p := range g.peers {
 			if p.reachable() && p.id < m.id {
-				delay += candidacyStagger + min(m.saveTime, longestSaveAllowance)
+				delay += candidacyStagger
 			}
 		}
 	}

@@ -9,7 +9,7 @@
 //   - call Tick when the time that Deadline returns has come;
 //   - if Version has grown, write State to disk and then call Saved.
 //
-// The machine itself withholds every vote and epoch until Saved covers it.
+// The machine itself gives or counts no vote, and announces no epoch, until Saved covers it.
 //
 // Decisions are level-triggered. An input only records a fact, and then step
 // derives what to do from all that is known about the group. A rule that waits
@@ -42,8 +42,6 @@ type Machine struct {
 	version      uint64 // counts changes to State
 	savedVersion uint64
 	savedEpoch   uint64
-	unsavedSince time.Time
-	saveTime     time.Duration // how long the last change took to reach the disk
 
 	origin    time.Time // routine probes are due at whole periods from here
 	now       time.Time
@@ -61,7 +59,7 @@ func New(now time.Time, state State, timing Timing, random *rand.Rand) *Machine 
 		id: state.ID, options: state.Options, timing: timing, random: random,
 		currentEpoch: state.CurrentEpoch, version: 1,
 		byName: map[string]*group{}, links: map[LinkID]*link{}, names: map[string]*hostname{},
-		origin: now, now: now, unsavedSince: now,
+		origin: now, now: now,
 	}
 	for _, g := range state.Groups {
 		m.currentEpoch = max(m.currentEpoch, g.ConfigEpoch, g.LeaderEpoch)

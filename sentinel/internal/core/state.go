@@ -101,17 +101,11 @@ func (m *Machine) State() State {
 func (m *Machine) Saved(now time.Time, state State) {
 	m.advance(now)
 	m.savedVersion, m.savedEpoch = state.Version, state.CurrentEpoch
-	m.saveTime, m.unsavedSince = m.now.Sub(m.unsavedSince), m.now
 	m.stepAll()
 }
 
 // Touch makes Version grow, so that the state is written again.
-func (m *Machine) Touch() {
-	if m.version == m.savedVersion {
-		m.unsavedSince = m.now
-	}
-	m.version++
-}
+func (m *Machine) Touch() { m.version++ }
 
 // promise records a change that no other instance may hear of until it is saved.
 func (m *Machine) promise(g *group) {

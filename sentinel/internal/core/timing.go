@@ -60,11 +60,8 @@ const (
 	troubledInfoPeriod = time.Second
 	rightsPeriod       = 5 * time.Minute
 
-	// candidacyStagger is the head start of each sentinel over the next. A
-	// candidate is silent until its own vote is saved, so the time that a save
-	// takes is added, up to longestSaveAllowance.
-	candidacyStagger     = 25 * time.Millisecond
-	longestSaveAllowance = 50 * time.Millisecond
+	// candidacyStagger is the head start of each sentinel over the next.
+	candidacyStagger = 25 * time.Millisecond
 	// votingWindow is how long a contested election may stay open.
 	votingWindow = 150 * time.Millisecond
 	// helloPatience is how long a hello may block a connection.

@@ -80,8 +80,6 @@ func (w *world) checkVote(voter *sentinel, vote core.Vote) {
 
 func (w *world) checkRequest(s *sentinel, l *link, r core.Request) {
 	switch r.Verb {
-	case core.AskPeer:
-		w.checkVote(s, core.Vote{Leader: r.Question.Candidate, Epoch: r.Question.Epoch})
 	case core.SayHello:
 		w.checkHello(s, r.Hello)
 	case core.HandOver:
@@ -145,6 +143,11 @@ func (w *world) checkEvent(s *sentinel, e events.Event) {
 		}
 	case events.ElectedLeader:
 		c := w.ledger.standing[s]
+		// A candidate's own vote is cast when it is counted.
+		w.checkVote(s, core.Vote{Leader: s.id, Epoch: c.epoch})
+		if s.disk.Groups[0].LeaderEpoch < c.epoch {
+			w.fail(errTwoVotes, "%s counted its own vote in epoch %d before saving it", s.addr, c.epoch)
+		}
 		if c.forced {
 			return
 		}

@@ -117,9 +117,15 @@ func TestSplitVoteIsRetriedQuickly(t *testing.T) {
 				for _, guard := range s.sentinels[:dead] {
 					guard.stop()
 				}
+				// With no jitter, all finish their look at the servers at one instant.
+				jitter := s.jitter
+				s.jitter = 0
+				s.run(time.Millisecond)
 				for _, guard := range s.sentinels[dead:] {
 					s.must(guard.failover(false))
 				}
+				s.run(2 * s.latency)
+				s.jitter = jitter
 				s.run(300 * time.Millisecond)
 				if s.ledger.leaders[1] != nil {
 					t.Fatal("the first vote was not split")

@@ -18,6 +18,8 @@ func plantedBugs() []planted.Bug {
 			Right: "LeaderEpoch: g.vote.Epoch", Wrong: "LeaderEpoch: 0", Breaks: []error{errTwoVotes}},
 		{Name: "a vote that is sent before it is saved", File: core + "election.go",
 			Right: "= g.vote, g.promisedIn", Wrong: "= g.vote, 0", Breaks: []error{errTwoVotes}},
+		{Name: "a candidate that counts its own vote before it is saved", File: core + "election.go",
+			Right: "if m.promisesSaved(g) {\n\t\t\tm.elected(g, f)", Wrong: "if true {\n\t\t\tm.elected(g, f)", Breaks: []error{errTwoVotes}},
 		{Name: "a config epoch that is announced before it is saved", File: core + "hello.go",
 			Right: "|| !m.promisesSaved(g) ||", Wrong: "||", Breaks: []error{errEpochWentBack}},
 		{Name: "an older configuration is adopted", File: core + "hello.go",
