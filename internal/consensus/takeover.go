@@ -41,6 +41,8 @@ type mandate struct {
 	// best has the data that the new term must start from.
 	best  Report
 	group string
+	// intactMembers is the list in the most advanced data that is intact.
+	intactMembers []string
 	// unanimous is set if no majority of them is intact.
 	unanimous bool
 }
@@ -104,7 +106,7 @@ func (m *Member) advanceBid() {
 	b.answers[m.config.Self] = m.report()
 	won, err := m.assess(b.answers)
 	b.lacks = err
-	if m.invite(slices.Concat(won.best.Members, m.newestList(b.answers).everyone())); err != nil {
+	if m.invite(slices.Concat(won.best.Members, won.intactMembers, m.newestList(b.answers).everyone())); err != nil {
 		if b.term == 0 && m.heardAll() {
 			m.fail(err)
 		}
@@ -162,11 +164,19 @@ func (m *Member) assess(answers reports) (won mandate, err error) {
 	if won.group, err = answers.group(); err != nil {
 		return won, err
 	}
-	if won.best, err = m.soundest(answers); err != nil {
-		return won, err
+	// This member comes first, and so is preferred among equals.
+	all := slices.Insert(answers.sorted(), 0, answers[m.config.Self])
+	// A majority of intact members holds every acknowledged write, so the others'
+	// data is not needed, and nothing vouches for it.
+	if intact := slices.DeleteFunc(slices.Clone(all), func(r Report) bool { return !r.Intact }); len(intact) > 0 {
+		won.best = mostAdvanced(intact)
+		won.intactMembers = won.best.Members
 	}
 	members, newest := won.best.Members, m.newestList(answers)
-	if won.unanimous = won.best.Position.Term == 0 || !answers.count(members).Safe(); won.unanimous {
+	if won.unanimous = !answers.count(members).Safe(); won.unanimous {
+		if won.best, err = bestCopy(all, newest.Term > 0); err != nil {
+			return won, err
+		}
 		// Those that lost data may have lost changes of the list with it.
 		members, err = newest.Members, m.checkUnanimous(answers, newest.everyone())
 	}
@@ -224,16 +234,8 @@ func (rs reports) count(members []string) quorum.Takeover {
 	return count
 }
 
-// soundest picks the data to lead with. A majority of intact members holds every
-// acknowledged write, so the others' data is not needed, and nothing vouches for it.
-func (m *Member) soundest(answers reports) (Report, error) {
-	// This member comes first, and so is preferred among equals.
-	all := slices.Insert(answers.sorted(), 0, answers[m.config.Self])
-	if intact := slices.DeleteFunc(slices.Clone(all), func(r Report) bool { return !r.Intact }); len(intact) > 0 {
-		if best := mostAdvanced(intact); answers.count(best.Members).Safe() {
-			return best, nil
-		}
-	}
+// bestCopy picks the data to lead with where no majority is intact.
+func bestCopy(all []Report, formed bool) (Report, error) {
 	best := mostAdvanced(all)
 	if best.Position.Term > 0 {
 		return best, nil
@@ -244,8 +246,8 @@ func (m *Member) soundest(answers reports) (Report, error) {
 		return all[0], nil
 	}
 	all = slices.DeleteFunc(all, func(r Report) bool { return slices.ContainsFunc(holders, r.lacks) })
-	if len(all) == 0 && answers.newestMark().Term > 0 {
-		// The group has formed, so these are what is left of its data.
+	if len(all) == 0 && formed {
+		// These are what is left of its data.
 		return mostAdvanced(holders), nil
 	}
 	if len(all) == 0 {

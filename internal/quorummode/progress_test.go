@@ -4,12 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testenv/wire"
 	"github.com/picket-ha/picket/internal/vfs/memfs"
 )
 
@@ -52,13 +54,18 @@ func (m *member) needFullSync() {
 	m.watcher.Must("CLIENT", "KILL", "TYPE", "master")
 }
 
-func (m *member) awaitLock() {
-	for probe := m.dial(); ; {
-		probe.Send("PING")
-		if _, err := probe.TryReceive(50 * time.Millisecond); err != nil {
-			return
+// awaitSilence leaves a PING on the client that the server has not answered promptly.
+func (m *member) awaitSilence(probe *wire.Client, also func() bool) {
+	m.group.t.Helper()
+	answered := true
+	testenv.Eventually(m.group.t, "PING waits", func() bool {
+		if answered {
+			probe.Send("PING")
 		}
-	}
+		_, err := probe.TryReceive(50 * time.Millisecond)
+		answered = err == nil
+		return errors.Is(err, os.ErrDeadlineExceeded) && also()
+	})
 }
 
 func TestSlowWorkClosesNoClient(t *testing.T) {
@@ -69,8 +76,11 @@ func TestSlowWorkClosesNoClient(t *testing.T) {
 		options string
 		slow    func(master, follower *member)
 	}{
-		"command on the master":   {inMemory, func(a, _ *member) { send(a.dial(), sleep) }},
-		"command on the follower": {inMemory, func(_, b *member) { send(b.dial(), sleep); b.awaitLock() }},
+		"command on the master": {inMemory, func(a, _ *member) { send(a.dial(), sleep) }},
+		"command on the follower": {inMemory, func(_, b *member) {
+			send(b.dial(), sleep)
+			b.awaitSilence(b.dial(), func() bool { return true })
+		}},
 		"script on the follower": {"--busy-reply-threshold 10", func(_, b *member) {
 			b.dial().Send("EVAL", "local t = redis.call('time')[1] while redis.call('time')[1] - t < 2 do end", "0")
 			testenv.Eventually(b.group.t, "it is busy", func() bool { return b.watcher.Do("PING").IsError() })
@@ -128,7 +138,7 @@ func TestWorkThatLeadsNowhereCountsAsNoMajority(t *testing.T) {
 			b.await("master_sync_in_progress", "1")
 			a.group.isolate(b)
 		}},
-		"fsync hangs on the follower": {always + " --repl-timeout 1", func(_, b *member) { b.hangSyncs(".aof") }},
+		"fsync hangs on the follower": {always + " --repl-timeout 2 --repl-ping-replica-period 1", func(_, b *member) { b.hangSyncs(".aof") }},
 		"fsync hangs on the master":   {always + " --repl-timeout 1", func(a, _ *member) { a.hangSyncs(".aof") }},
 		"disk fails on the follower":  {always, func(_, b *member) { b.failFiles(".aof") }},
 		"disk fails on the master":    {always, func(a, _ *member) { a.failFiles(".aof") }},
@@ -159,15 +169,7 @@ func TestAMasterWhoseDiskHangsLeavesPingUnanswered(t *testing.T) {
 	g.hurry()
 	end := a.hangSyncs(".aof")
 	writer, probe := send(a.dial(), "SET k v"), a.dial()
-	testenv.Eventually(t, "PING waits", func() bool {
-		probe.Send("PING")
-		for a.info("blocked_clients") == "0" {
-			if _, err := probe.TryReceive(10 * time.Millisecond); err == nil {
-				return false
-			}
-		}
-		return true
-	})
+	a.awaitSilence(probe, func() bool { return a.info("blocked_clients") == "1" })
 	end()
 	writer.ExpectNext("+OK")
 	probe.ExpectNext("+PONG")
@@ -232,6 +234,22 @@ func TestAFetchIsGivenUpOnlyIfItMakesNoProgress(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAFetchOutlastsALongCommandOnItsSource(t *testing.T) {
+	t.Parallel()
+	g, a, source, candidate := startGroup(t, inMemory)
+	g.network.Cut(a.host, candidate.host)
+	a.dial().Must("SET", "k", "v")
+	a.kill()
+	candidate.set("key-load-delay", fmt.Sprint(slowWork.Microseconds()))
+	candidate.needFullSync()
+	g.hurry()
+	candidate.watcher.Must("REPLICAOF", "NO", "ONE")
+	testenv.Eventually(t, "the snapshot has been sent", func() bool { return strings.Contains(source.info("slave0"), "online") })
+	source.watcher.Must("DEBUG", "SLEEP", fmt.Sprint(slowWork.Seconds()))
+	candidate.await("role", "master")
+	candidate.expectInfo("quorum_term", "2")
 }
 
 func TestATermIsWonOnDisksSlowerThanTheTimeout(t *testing.T) {

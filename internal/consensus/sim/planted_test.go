@@ -40,7 +40,7 @@ func TestPlantedBugs(t *testing.T) {
 		{Name: "recover: a blank member takes the first answer", File: core + "peers.go",
 			Right: "len(replies.missing(m.newestList(replies).everyone())) > 0", Wrong: "len(replies) < 2 || replies.newestMark().Term == 0 && len(replies) < len(m.config.Members)", Breaks: append(loss, errTwoMasters)},
 		{Name: "take over: data that nothing vouches for outranks an intact majority's", File: core + "takeover.go",
-			Right: "len(intact) > 0 {", Wrong: "false {", Breaks: []error{errTainted}},
+			Right: "won.best = mostAdvanced(intact)", Wrong: "won.best = mostAdvanced(all)", Breaks: []error{errTainted}},
 		{Name: "recover: data without a mark is continued", File: core + "follow.go",
 			Right: "case m.mark.Term < l.goal.Term &&", Wrong: "case false &&", Breaks: []error{errNoProgress}},
 		{Name: "progress: a link that is stuck is kept", File: core + "progress.go",
