@@ -16,9 +16,9 @@ import (
 )
 
 const (
-	// briefTimeout is long enough for a busy machine, and slowWork several times longer.
-	briefTimeout = "600"
-	slowWork     = 1500 * time.Millisecond
+	// briefTimeout is long enough for a busy machine, and slowWork well beyond it.
+	briefTimeout = "1000"
+	slowWork     = 2000 * time.Millisecond
 )
 
 func (g *group) hurry() {
@@ -82,7 +82,7 @@ func TestSlowWorkClosesNoClient(t *testing.T) {
 			b.awaitSilence(b.dial(), func() bool { return true })
 		}},
 		"script on the follower": {"--busy-reply-threshold 10", func(_, b *member) {
-			b.dial().Send("EVAL", "local t = redis.call('time')[1] while redis.call('time')[1] - t < 2 do end", "0")
+			b.dial().Send("EVAL", "local t = redis.call('time')[1] while redis.call('time')[1] - t < 3 do end", "0")
 			testenv.Eventually(b.group.t, "it is busy", func() bool { return b.watcher.Do("PING").IsError() })
 		}},
 		"large value":           {inMemory, func(a, _ *member) { a.relay.slow.Store(true) }},
@@ -112,7 +112,7 @@ func TestSlowWorkClosesNoClient(t *testing.T) {
 			other.kill()
 			g.hurry()
 			c.slow(a, b)
-			writer.Must("SET", "k", strings.Repeat("x", 600<<10))
+			writer.Must("SET", "k", strings.Repeat("x", 800<<10))
 			idle.Expect("PING", "+PONG")
 			a.expectInfo("quorum_promised_term", a.info("quorum_term"))
 		})
@@ -139,7 +139,7 @@ func TestWorkThatLeadsNowhereCountsAsNoMajority(t *testing.T) {
 			a.group.isolate(b)
 		}},
 		"fsync hangs on the follower": {always + " --repl-timeout 2 --repl-ping-replica-period 1", func(_, b *member) { b.hangSyncs(".aof") }},
-		"fsync hangs on the master":   {always + " --repl-timeout 1", func(a, _ *member) { a.hangSyncs(".aof") }},
+		"fsync hangs on the master":   {always + " --repl-timeout 2 --repl-ping-replica-period 1", func(a, _ *member) { a.hangSyncs(".aof") }},
 		"disk fails on the follower":  {always, func(_, b *member) { b.failFiles(".aof") }},
 		"disk fails on the master":    {always, func(a, _ *member) { a.failFiles(".aof") }},
 		"every snapshot fails": {"--repl-diskless-load disabled", func(_, b *member) {

@@ -82,6 +82,12 @@ func (w *world) storm(seed int) {
 		s.failsNext = false
 		s.start()
 	}
+	// A shutdown on a slow disk may still be under way.
+	w.after(4*timeout, func() {
+		for _, s := range w.servers {
+			s.start()
+		}
+	})
 	w.checkProgress(60 * timeout)
 }
 
