@@ -87,6 +87,14 @@ func (n *Node) Failover(plan FailoverPlan) error {
 	return nil
 }
 
+// EndNotice cuts a failover's notice short, if it is still running.
+func (n *Node) EndNotice() {
+	if f := n.failover; f != nil && !f.pausing {
+		f.Notice = 0
+		n.advanceFailover(time.Now())
+	}
+}
+
 func (n *Node) checkFailover(plan FailoverPlan) error {
 	switch {
 	case n.ctx.Err() != nil:
