@@ -14,6 +14,9 @@ import (
 type handover struct {
 	prompted    bool
 	cancelledAt time.Time
+	// hintedAt is the master's last hint. One that first waits for its job workers
+	// gives one as it pauses writes.
+	hintedAt time.Time
 	// caughtUp is set once the replica is known to have had all of the data.
 	caughtUp bool
 	swapped  bool

@@ -113,9 +113,14 @@ func (m *Machine) Heard(now time.Time, via LinkID, message string) {
 	}
 	if l != nil && message == HandoverHint {
 		// One early INFO at a time, however many hints come.
-		if s := l.server; s == s.group.master && s.group.handoverSince.IsZero() {
+		switch s, g := l.server, l.server.group; {
+		case s != g.master:
+		case g.failover != nil && g.failover.stage == handingOver:
+			g.failover.hintedAt = m.now
+			m.step(g)
+		case g.handoverSince.IsZero():
 			s.infoProbe.wanted = true
-			m.step(s.group)
+			m.step(g)
 		}
 	} else if h, ok := ParseHello(message); ok {
 		m.hear(heardHello{h, via})

@@ -115,7 +115,7 @@ func (m *Machine) nextInfo(s *server) time.Time {
 		period = min(period, troubledInfoPeriod)
 	}
 	if f := g.failover; f != nil && f.watches(s) {
-		return m.nextPoll(last, f.since, urgentPoll, min(period, alertPoll))
+		return m.nextPoll(last, latest(f.since, f.hintedAt), urgentPoll, min(period, alertPoll))
 	}
 	return m.nextPoll(last, g.stirredAt, alertPoll, period)
 }

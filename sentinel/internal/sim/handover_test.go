@@ -180,6 +180,20 @@ func TestMasterThatIsShuttingDownIsReplacedAtOnce(t *testing.T) {
 	})
 }
 
+func TestSlowHandoverIsWatchedCloselyAgainAfterAHint(t *testing.T) {
+	forSeeds(t, func(t *testing.T, seed uint64) {
+		s := tell(t, standard(seed))
+		s.a.lag, s.b.lag, s.first.diskFull = 1, 1, true
+		s.run(time.Second)
+		s.must(s.sentinels[0].failover(false))
+		s.stays(time.Second + time.Duration(seed%10)*10*time.Millisecond)
+		s.a.lag, s.b.lag = 0, 0
+		s.within(time.Second, "the master stepped down", func() bool { return !s.first.isMaster() })
+		s.first.publish(core.HandoverHint)
+		s.replaced(s.first, 30*time.Millisecond)
+	})
+}
+
 func TestPublishedHintAloneStartsNothing(t *testing.T) {
 	s := tell(t, standard(1))
 	for _, server := range s.servers {
