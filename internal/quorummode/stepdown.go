@@ -39,14 +39,20 @@ func (q *Mode) closeClients() {
 		switch {
 		case c.Kind != session.Normal:
 		case q.overseesRole(c):
-			q.overseers[c] = overseer{greets: q.overseers[c].greets, spared: true}
-		default:
+			q.spare(c)
+		case q.member == nil || q.member.MajorityLost():
 			c.CloseAfterReply()
+		case q.replicator.Dismiss(c):
+			q.spare(c)
 		}
 	}
 	q.hub.RetryPostponed()
 	// Those clients are about to ask the sentinels where to go.
 	q.replicator.AlertSentinels()
+}
+
+func (q *Mode) spare(c *session.Client) {
+	q.overseers[c] = overseer{greets: q.overseers[c].greets, spared: true}
 }
 
 func (q *Mode) overseesRole(c *session.Client) bool {

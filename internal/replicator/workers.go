@@ -8,58 +8,125 @@ import (
 	"github.com/picket-ha/picket/internal/session"
 )
 
-// Job workers survive Redis Sentinel's failover, in which all that they see is a
-// closed connection. They exit on most error replies, and some lose a job if the
-// connection closes between taking it and recording that they have. So under
-// sentinels a master hands out no work for a moment before it hands over, and then
-// keeps its clients waiting until the sentinel closes them.
+// A job worker bears the loss of a connection that is idle or waits for a job. If
+// any other command is cut off, some exit, and some drop the job in hand. So under
+// sentinels a handover begins with a notice, in which writes go on but no job is
+// handed out, and which ends when the workers have come back for more.
 const (
-	// workNotice is the time that a worker has to follow up the last job it took.
-	workNotice = 200 * time.Millisecond
-	// dismissalWait is how long a master that has stepped down waits for that sentinel.
-	dismissalWait = 300 * time.Millisecond
+	// followUpTime is allowed after any pop, for the client to record what it took.
+	followUpTime = 200 * time.Millisecond
+	// jobTime is allowed after a blocking pop, for the worker to ask for its next job.
+	// With followUpTime it fits in what a stopping master gives its sentinels by default.
+	jobTime    = 1600 * time.Millisecond
+	noticePoll = 5 * time.Millisecond
+)
+
+type popKind uint8
+
+const (
+	notAPop popKind = iota
+	plainPop
+	blockingPop
 )
 
 type workers struct {
-	// takesWork is indexed by a command's ID.
-	takesWork []bool
-	// takenAt is when a job was last handed out.
-	takenAt time.Time
-	// dismissal runs from stepping down until the clients have been closed.
-	dismissal *time.Timer
+	// pops is indexed by a command's ID.
+	pops     []popKind
+	poppedAt time.Time
+	// servedAt holds the clients that a blocking pop has served, and when it last did.
+	servedAt map[*session.Client]time.Time
+	// notice runs until writes are paused.
+	notice *time.Timer
+	// busy is set while the notice waits for jobs to end. Plain pops, whose senders
+	// do not expect to wait, are held only after that.
+	busy      bool
 	holding   bool
+	dismissal dismissal
 }
 
 func (r *Replicator) watchWorkers() {
-	commands := r.hub.Commands
-	r.workers.takesWork = make([]bool, len(commands.All()))
-	for _, name := range []string{
-		"lpop", "rpop", "lmpop", "lmove", "rpoplpush", "zpopmin", "zpopmax", "zmpop", "xreadgroup",
-		"blpop", "brpop", "blmpop", "blmove", "brpoplpush", "bzpopmin", "bzpopmax", "bzmpop",
+	w, commands := &r.workers, r.hub.Commands
+	w.pops, w.servedAt = make([]popKind, len(commands.All())), map[*session.Client]time.Time{}
+	for kind, names := range map[popKind][]string{
+		plainPop:    {"lpop", "rpop", "lmpop", "lmove", "rpoplpush", "zpopmin", "zpopmax", "zmpop"},
+		blockingPop: {"blpop", "brpop", "blmpop", "blmove", "brpoplpush", "bzpopmin", "bzpopmax", "bzmpop", "xreadgroup"},
 	} {
-		r.workers.takesWork[commands.ByName(name).ID] = true
-	}
-	kill := commands.ByName("client|kill")
-	r.hub.OnCommand(func(c *session.Client, _ time.Duration) {
-		if c.Spec == kill && r.workers.dismissal != nil && !r.failingOver {
-			r.workers.dismissal.Reset(0)
+		for _, name := range names {
+			w.pops[commands.ByName(name).ID] = kind
 		}
-	})
+	}
+	r.hub.OnDisconnect(func(c *session.Client) { delete(w.servedAt, c) })
+	r.watchForDismissal()
 }
 
 // noteWork follows a command that has written.
 func (r *Replicator) noteWork(c *engine.Call) {
-	if c != nil && c.Spec != nil && r.workers.takesWork[c.Spec.ID] {
-		r.workers.takenAt = r.hub.Now()
+	w := &r.workers
+	if c == nil || c.Spec == nil || w.pops[c.Spec.ID] == notAPop {
+		return
+	}
+	w.poppedAt = r.hub.Now()
+	if w.pops[c.Spec.ID] == blockingPop && c.Connected() {
+		w.servedAt[c.Client] = w.poppedAt
 	}
 }
 
-// notice returns how long a failover that begins now must let writes go on.
+// notice returns the longest that a failover which begins now may let writes go on.
 func (r *Replicator) notice(timeout time.Duration) time.Duration {
-	if !r.Supervised() || timeout > 0 && timeout < 2*workNotice {
+	switch {
+	case !r.Supervised() || r.workersAtRest():
 		return 0
+	case timeout > 0:
+		return min(jobTime+followUpTime, timeout/2)
+	default:
+		return jobTime + followUpTime
 	}
-	return max(workNotice-r.hub.Now().Sub(r.workers.takenAt), 0)
+}
+
+func (r *Replicator) workersAtRest() bool {
+	return !r.workersBusy() && r.hub.Now().Sub(r.workers.poppedAt) >= followUpTime
+}
+
+func (r *Replicator) workersBusy() bool {
+	for c, servedAt := range r.workers.servedAt {
+		if !c.Waiting() && r.hub.Now().Sub(servedAt) < jobTime {
+			return true
+		}
+	}
+	return false
+}
+
+// giveNotice follows the start of a failover, and ends its notice as soon as it can.
+func (r *Replicator) giveNotice() {
+	if r.pausing {
+		return
+	}
+	w := &r.workers
+	var timer *time.Timer
+	timer = time.AfterFunc(noticePoll, func() {
+		r.hub.Do(func() {
+			if w.notice != timer {
+				return
+			}
+			w.busy = r.workersBusy()
+			if r.failingOver && !r.pausing && !r.workersAtRest() {
+				timer.Reset(noticePoll)
+				return
+			}
+			r.endNotice()
+			// Their polls have slowed down by now, and the pause lasts until the next.
+			r.AlertSentinels()
+			r.node.EndNotice()
+		})
+	})
+	w.notice, w.busy = timer, r.workersBusy()
+}
+
+func (r *Replicator) endNotice() {
+	if w := &r.workers; w.notice != nil {
+		w.notice.Stop()
+		w.notice, w.busy = nil, false
+	}
 }
 
 // holdsBack reports whether a command must wait for a change of master to end.
@@ -67,58 +134,13 @@ func (r *Replicator) holdsBack(c *engine.Call, spec *command.Spec, flags command
 	switch {
 	case c.Kind != session.Normal:
 		return false
-	case r.workers.dismissal != nil:
-		return flags&command.Write != 0 || r.group != nil && usesData(spec, flags)
-	default:
-		return r.failingOver && r.workers.takesWork[spec.ID] && !c.InTransaction() && r.Supervised()
+	case r.workers.dismissal.timer != nil:
+		return r.needsMaster(spec, flags)
+	case !r.failingOver || c.InTransaction() || !r.Supervised():
+		return false
 	}
-}
-
-// releaseClients deals with those who wait on a master that has become a replica.
-func (r *Replicator) releaseClients() {
-	switch {
-	case r.failingOver && r.Supervised():
-		r.awaitDismissal()
-	case r.group != nil:
-		r.closeWaiting()
-	default:
-		r.Engine.InterruptBlocked(errUnblocked)
-	}
-}
-
-func (r *Replicator) awaitDismissal() {
-	var timer *time.Timer
-	timer = time.AfterFunc(dismissalWait, func() {
-		r.hub.Do(func() {
-			if r.workers.dismissal != timer {
-				return
-			}
-			if r.failingOver {
-				// The swap may yet be undone.
-				timer.Reset(dismissalWait)
-				return
-			}
-			r.closeWaiting()
-			r.endDismissal()
-		})
-	})
-	r.workers.dismissal = timer
-}
-
-func (r *Replicator) endDismissal() {
-	if timer := r.workers.dismissal; timer != nil {
-		timer.Stop()
-		r.workers.dismissal = nil
-		r.hub.RetryPostponed()
-	}
-}
-
-func (r *Replicator) closeWaiting() {
-	for _, c := range r.hub.Clients() {
-		if c.Kind == session.Normal && c.Waiting() {
-			c.CloseAfterReply()
-		}
-	}
+	kind := r.workers.pops[spec.ID]
+	return kind == blockingPop || kind == plainPop && !r.workers.busy
 }
 
 func (r *Replicator) holdWaiters() {
@@ -128,7 +150,7 @@ func (r *Replicator) holdWaiters() {
 
 // serveHeldWaiters runs between commands.
 func (r *Replicator) serveHeldWaiters() {
-	if w := &r.workers; w.holding && !r.failingOver && w.dismissal == nil {
+	if w := &r.workers; w.holding && !r.failingOver && w.dismissal.timer == nil {
 		w.holding = false
 		r.Engine.HoldWaiters(false)
 	}
