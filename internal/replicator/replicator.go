@@ -127,6 +127,7 @@ func (r *Replicator) Close() {
 	r.node.Close()
 	r.hub.Do(func() {
 		r.supervision.closed = true
+		r.endNotice()
 		r.endDismissal()
 	})
 	r.supervision.background.Wait()

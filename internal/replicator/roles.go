@@ -139,6 +139,8 @@ func (r *Replicator) failover(c *engine.Call) error {
 		err = r.node.Failover(plan)
 	}
 	if err == nil {
+		r.giveNotice()
+		r.expectDismissal(c.Client)
 		c.Reply.OK()
 	}
 	return err
