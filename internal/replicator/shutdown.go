@@ -42,6 +42,8 @@ type stopping struct {
 // while the wait for replicas goes on.
 func (r *Replicator) PrepareToStop(ctx context.Context, options settings.ShutdownOptions) {
 	defer r.hub.Do(func() { r.stopping.handoverRequested = false })
+	// Clients that were closed sooner would be sent back to this server.
+	defer r.await(ctx, switchWait, func() bool { return r.workers.dismissal.timer == nil })
 	deadline, _ := ctx.Deadline()
 	handover, cancel := context.WithTimeout(ctx, time.Until(deadline)/handoverShare)
 	defer cancel()
