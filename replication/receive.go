@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -181,7 +182,7 @@ func (l *link) apply(batch wire.Batch) (ack int64, err error) {
 	n.db = applier.DB()
 	n.record(batch.Bytes)
 	if n.host.Dataset.Changes() != changes {
-		n.changedAt = n.history.Offset
+		n.changedAt = n.history.Offset - int64(chatterAtEnd(batch))
 	}
 	n.Flush()
 	if n.group != nil {
@@ -189,6 +190,18 @@ func (l *link) apply(batch wire.Batch) (ack int64, err error) {
 		return n.group.Acknowledgeable(), nil
 	}
 	return ack, nil
+}
+
+// chatterAtEnd returns the size of the commands that end a batch and never write.
+// Counted as a change, they would make this replica look ahead of its master's files.
+func chatterAtEnd(batch wire.Batch) (size int) {
+	for _, command := range slices.Backward(batch.Commands) {
+		if !command.Is(0, "REPLCONF") && !command.Is(0, "PING") && !command.Is(0, "PUBLISH") && !command.Is(0, "SPUBLISH") && !command.Is(0, "SELECT") {
+			break
+		}
+		size = len(batch.Bytes) - command.Start
+	}
+	return size
 }
 
 // lookAhead is how many commands an Applier is shown at a time.

@@ -2,6 +2,7 @@ package replicator_test
 
 import (
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -90,6 +91,9 @@ func TestCrashedServersKnowHowFarTheirAOFsGot(t *testing.T) {
 			master.Must("PUBLISH", "news", "not in the AOF")
 		}
 	}
+	master.SendRaw(stream("SET last write", "WAIT 1 0"))
+	master.Receive()
+	master.ExpectNext(":1")
 	master.awaitCopy(replica.node)
 	id, offset := master.Info("master_replid"), master.Info("master_repl_offset")
 	master.Must("PUBLISH", helloChannel, hello(master.Port, 0))
@@ -98,7 +102,10 @@ func TestCrashedServersKnowHowFarTheirAOFsGot(t *testing.T) {
 
 	replica.launch(following(master.Port)...)
 	replica.expectInfo("repl_loaded_replid", id)
-	replica.expectInfo("slave_repl_offset", offset)
+	// The request for an acknowledgement counts only if it came with the write.
+	if got, _ := strconv.Atoi(replica.Info("slave_repl_offset")); !slices.Contains([]string{strconv.Itoa(got), strconv.Itoa(got + len(stream("REPLCONF GETACK *")))}, offset) {
+		t.Errorf("the replica is at %d, and was at %s", got, offset)
+	}
 	master.launch()
 	master.Expect("APPEND before !", ":2")
 	master.awaitCopy(replica.node)

@@ -54,3 +54,7 @@ func isIP(host string) bool {
 	_, err := netip.ParseAddr(host)
 	return err == nil
 }
+
+func (a Addr) loopback() bool {
+	return a.Host == "127.0.0.1" || a.Host == "::1" || a.Host == "localhost"
+}

@@ -235,18 +235,31 @@ func (m *Machine) lasting(a Addr) Addr {
 }
 
 // dropDuplicates keeps one entry for a server that is known by two names, or by
-// name and address. The entry keeps a name that resolves.
+// name and address. The entry keeps the name.
 func (m *Machine) dropDuplicates(g *group) {
 	settled := func(s *server) bool { return m.names[s.addr.Host] == nil || !m.names[s.addr.Host].doubted }
 	for i := len(g.servers) - 1; i > 0; i-- {
 		s := g.servers[i]
 		first := slices.IndexFunc(g.servers[:i], func(o *server) bool { return m.same(o.addr, s.addr) && settled(o) })
-		if first >= 0 && settled(s) {
+		if first >= 0 && settled(s) && !m.evictDeadName(s.addr, g.servers[first].addr) && !m.evictDeadName(g.servers[first].addr, s.addr) {
 			m.preferName(g.servers[first], s.addr)
 			m.emitServer(events.Duplicate, s, "")
 			m.removeReplica(s)
 		}
 	}
+}
+
+// evictDeadName takes its last address from a name that no longer resolves, if a
+// live name leads there now, and reports whether it did. The entry of the dead name
+// stays, since its server may come back elsewhere.
+func (m *Machine) evictDeadName(dead, live Addr) bool {
+	name := m.names[dead.Host]
+	if name == nil || !name.failing || !m.resolves(live) {
+		return false
+	}
+	name.ips = nil
+	m.reopenLinks(func(l *link) bool { return l.addr.Host == dead.Host })
+	return true
 }
 
 func (s *server) sameProcess(other *server) bool {
@@ -267,7 +280,7 @@ func (m *Machine) dropAlias(s *server) {
 }
 
 func (m *Machine) preferName(s *server, alias Addr) {
-	if m.resolves(alias) && !m.resolves(s.addr) {
+	if m.resolves(alias) && !s.addr.Named() {
 		s.addr = alias
 		m.Touch()
 	}

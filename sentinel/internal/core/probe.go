@@ -262,9 +262,10 @@ func (m *Machine) learnReplicas(g *group) {
 	case g.master.seated() && info.LinkUp:
 		// A member syncs only from the winner of a term, or from newer data.
 		m.learnServer(g, info.Master)
-	case len(g.replicas()) == 0 && len(g.lineage) == 0 && info.LinkUp:
+	case len(g.replicas()) == 0 && len(g.lineage) == 0 && (info.LinkUp || info.Master.Port != 0 && !info.Master.loopback()):
 		// The config is from before a failover. Promoting the one server that it
-		// names would leave the group with two masters.
+		// names would leave the group with two masters. One that is only parked as
+		// its own replica leads nowhere.
 		m.learnServer(g, info.Master)
 	}
 }
@@ -272,6 +273,9 @@ func (m *Machine) learnReplicas(g *group) {
 // learnServer returns the server at an address, which it adds if it can.
 func (m *Machine) learnServer(g *group, addr Addr) *server {
 	s := m.findServer(g, addr)
+	if s != nil && m.evictDeadName(s.addr, addr) {
+		s = nil
+	}
 	if s == nil {
 		if len(g.replicas()) == MaxReplicas || !m.usable(addr) {
 			return nil

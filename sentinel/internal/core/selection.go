@@ -129,7 +129,9 @@ func (m *Machine) claim(s *server) claim {
 		if other == s || !m.answers(other) || other.info.Role != events.Replica {
 			continue
 		}
-		follows := other.info.LinkUp && m.sourceOf(other) == s
+		// A sentinel that starts from an old config names a server that has since been demoted.
+		demoted := other == g.master && g.configEpoch == 0 && s.info.HasKeys
+		follows := (other.info.LinkUp || demoted) && m.sourceOf(other) == s
 		if follows && !s.deposed || m.followsMaster(other) && other.info.History == s.info.PreviousHistory {
 			return successor
 		}

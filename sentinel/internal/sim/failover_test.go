@@ -361,3 +361,14 @@ func TestIdleSentinelWakesOnceASecond(t *testing.T) {
 		t.Errorf("in an idle minute it woke %d times and saved %d changes", woke, guard.saved-version)
 	}
 }
+
+func TestSentinelsThatAreToldOfAnUnlinkedReplicaLeaveNoSecondMaster(t *testing.T) {
+	s := newStory(t, standard(1))
+	s.a.cannotSync = true
+	s.run(replicationStep)
+	s.eachSentinel(func(guard *sentinel) {
+		guard.disk.Groups[0].Master = s.a.addr
+		guard.start()
+	})
+	s.expectMaster(s.replaced(s.a, 10*time.Second), s.first)
+}

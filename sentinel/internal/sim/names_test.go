@@ -83,6 +83,11 @@ func TestReplicaAtTheAddressOfADeadNameGoesByItsOwn(t *testing.T) {
 	s.first.kill()
 	s.replaced(s.first, 2*time.Second)
 	s.saw(events.SwitchMaster, "db-3 6379")
+
+	// The other is still known, and is set right when it returns.
+	s.dns["db-2"] = s.a.addr.Host
+	s.a.start()
+	s.within(15*time.Second, "all followed", s.converged)
 }
 
 func TestReplicasThatSwapAddressesKeepTheirNames(t *testing.T) {
