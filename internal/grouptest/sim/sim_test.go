@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"flag"
@@ -45,7 +46,8 @@ const (
 	progressEvery = 1000
 	// findingMark starts the lines by which a child process reports.
 	findingMark = "FINDING "
-	// patience is real time. Only a simulation whose clock has stopped needs it all.
+	seedMark    = "=== RUN   TestRandomFaults/"
+	// patience is real time, for one seed. Only a simulation whose clock has stopped needs it all.
 	patience = 2 * time.Minute
 
 	errCrashed = "the simulation crashed"
@@ -147,16 +149,19 @@ func simulateApart(ctx context.Context, batch []uint64) (results []result) {
 	if testenv.Race() {
 		limit *= 5
 	}
-	ctx, cancel := context.WithTimeout(ctx, limit)
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	output := &watchedOutput{limit: limit, watchdog: time.AfterFunc(limit, cancel)}
+	defer output.watchdog.Stop()
 	child := exec.CommandContext(ctx, os.Args[0], "-test.run=^TestRandomFaults$", "-test.v", "-in-process",
 		fmt.Sprint("-seed=", batch[0]), fmt.Sprint("-seeds=", len(batch)), "-log="+*logLevel)
 	// A signal would change the order in which goroutines run.
 	child.Env = append(child.Environ(), "GOMAXPROCS=1", "GOGC=400", "GODEBUG=asyncpreemptoff=1")
 	child.Cancel = func() error { return child.Process.Signal(syscall.SIGQUIT) } // for the stacks
-	output, err := child.CombinedOutput()
+	child.Stdout, child.Stderr = output, output
+	err := child.Run()
 
-	logs := strings.Split(string(output), "=== RUN   TestRandomFaults/")
+	logs := strings.Split(output.text.String(), seedMark)
 	for i, log := range logs[min(1, len(logs)-1):] {
 		_, log, _ = strings.Cut(log, "\n")
 		results = append(results, result{seed: batch[i], log: log, findings: findingsIn(log)})
@@ -172,6 +177,20 @@ func simulateApart(ctx context.Context, batch []uint64) (results []result) {
 		last.cpu = child.ProcessState.UserTime() + child.ProcessState.SystemTime()
 	}
 	return results
+}
+
+// watchedOutput gives a child its time anew with each seed.
+type watchedOutput struct {
+	text     strings.Builder
+	limit    time.Duration
+	watchdog *time.Timer
+}
+
+func (o *watchedOutput) Write(p []byte) (int, error) {
+	if bytes.Contains(p, []byte(seedMark)) {
+		o.watchdog.Reset(o.limit)
+	}
+	return o.text.Write(p)
 }
 
 func findingsIn(log string) (findings []string) {
