@@ -45,7 +45,8 @@ type pair struct {
 // The sides acknowledge different writes, and the one that serves sooner has more
 // to lose, so counts alone would mislead. Picket loses more if it loses a firmer
 // kind of write than Redis does. If neither loses a firm one, counts decide, with
-// room for chance.
+// room for chance. Nothing is compared if a fault found its target on one side
+// only, as when it aims at a successor that the other has yet to promote.
 func (p pair) worse() string {
 	for i := range min(len(p.picket), len(p.redis)) {
 		ours, theirs := p.picket[i].Loss, p.redis[i].Loss
@@ -54,7 +55,7 @@ func (p pair) worse() string {
 			return ""
 		case p.picket[i].Unhealthy != nil:
 			return fmt.Sprintf("in round %d only Redis heals", i)
-		case theirs.Old > 0:
+		case p.picket[i].Dealt != p.redis[i].Dealt, theirs.Old > 0:
 		case ours.Old > 0:
 			return fmt.Sprintf("in round %d only Picket loses data from earlier rounds", i)
 		case theirs.Confirmed > 0:

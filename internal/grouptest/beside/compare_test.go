@@ -24,6 +24,7 @@ func TestWorse(t *testing.T) {
 		"old data":                  {outcome{lost(1, 0, 0)}, outcome{lost(0, 50, 50)}, true},
 		"a confirmed write":         {outcome{lost(0, 1, 0)}, outcome{lost(0, 0, 50)}, true},
 		"both lose everything":      {outcome{lost(90, 90, 90)}, outcome{lost(10, 10, 0)}, false},
+		"other faults":              {outcome{lost(1, 0, 0)}, outcome{{Dealt: "fewer"}}, false},
 		"many more":                 {outcome{lost(0, 0, 51)}, outcome{lost(0, 0, 10)}, true},
 		"more, but within a chance": {outcome{lost(0, 0, 20)}, outcome{fine}, false},
 	} {

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -24,6 +26,9 @@ type Verdict struct {
 	// Broken are the promises that were not kept.
 	Broken []judge.Finding
 	Loss   judge.Loss
+	// Dealt lists the faults that struck, and whether each hit the round's first
+	// master. Both can depend on how fast the group reacts.
+	Dealt string
 	// Took is the time from the round's start to its verdict.
 	Took time.Duration
 }
@@ -131,7 +136,7 @@ func (p *player) playRound(round scenario.Round) (v Verdict) {
 
 	p.lock.Lock()
 	defer p.lock.Unlock()
-	v = Verdict{Unhealthy: unhealthy, Broken: p.round.Conduct(), Took: time.Since(began)}
+	v = Verdict{Unhealthy: unhealthy, Broken: p.round.Conduct(), Dealt: dealt(p.round), Took: time.Since(began)}
 	if unhealthy == nil {
 		p.round.After, p.round.Aside = after, p.setAside()
 		loss, broken := p.round.Promises()
@@ -139,6 +144,17 @@ func (p *player) playRound(round scenario.Round) (v Verdict) {
 	}
 	p.world.Logf("verdict: lost %+v; findings %v", v.Loss, v.Findings())
 	return v
+}
+
+func dealt(round judge.Round) string {
+	var faults []string
+	for _, e := range round.Events {
+		if !e.Unasked {
+			faults = append(faults, fmt.Sprint(e.At, " ", e.Kind, " ", e.Nodes[0] == round.Master))
+		}
+	}
+	slices.Sort(faults)
+	return strings.Join(faults, "; ")
 }
 
 // heal waits for health, first without the nodes that stay down and then with
