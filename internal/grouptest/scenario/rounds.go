@@ -1,6 +1,9 @@
 package scenario
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const mixedTitle = "mixed faults"
 
@@ -274,5 +277,9 @@ func (d *drawer) inheritedAddress() {
 	d.add(Fault{Kind: Kill, Targets: one(Replica, lost), Late: true, Address: Fresh})
 	d.add(Fault{At: d.between(0, time.Second), Kind: Kill, Targets: one(Replica, (lost+1)%d.replicas()), For: d.span(), Address: Reused})
 	moved := d.faults[1].At + d.faults[1].For
-	d.add(Fault{At: moved + d.between(2*time.Second, 12*time.Second), Kind: Kill, Targets: one(Master, 0), For: d.DownAfter + 3*time.Second})
+	crash := Fault{At: moved + d.between(2*time.Second, 12*time.Second), Kind: Kill, Targets: one(Master, 0), For: d.DownAfter + 3*time.Second}
+	// Otherwise the only data could be left with a replica of priority 0.
+	if d.Persistence.IsAOF() || !slices.Contains(d.Priorities, 0) {
+		d.add(crash)
+	}
 }
