@@ -128,6 +128,9 @@ func (n *Node) hearClaim(h *Handshake, text string) error {
 	}
 	held.introduction = h.introduction
 	h.claim = &held
+	if n.restartedAsReplicaWithout(held) {
+		return ErrBehind
+	}
 	if !n.judge(h.Address, held) {
 		return nil
 	}
@@ -135,6 +138,15 @@ func (n *Node) hearClaim(h *Handshake, text string) error {
 		return ErrBehind
 	}
 	return errOverruled
+}
+
+// restartedAsReplicaWithout reports whether this server, which a replica takes for its
+// master, has come back as a replica itself and lacks what that one holds. Sentinels
+// replace such a master, and need the data to be there when they do.
+func (n *Node) restartedAsReplicaWithout(held claim) bool {
+	mine, theirs := n.past(), held.past()
+	young := n.link != nil && n.link.fromConfig && time.Since(n.link.created) < n.config.Restart.Behind
+	return young && !held.empty && (!theirs.related(mine.lineage) || theirs.succeeds(mine))
 }
 
 // judge reports whether a replica is ahead, and acts on it.

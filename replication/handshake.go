@@ -80,7 +80,7 @@ func (c *masterConn) handshake(config Config) (syncOffer, error) {
 	var self introduction
 	if err := l.locked(func() (err error) {
 		l.state, claim = LinkHandshake, l.claim()
-		self = introduction{l.node.past(), !config.NeverPromote}
+		self = introduction{l.node.past(), !config.NeverPromote, l.node.host.Dataset.Empty()}
 		ticket, err = l.ticket()
 		return err
 	}); err != nil {

@@ -18,18 +18,18 @@ const (
 // introduction is what a replica says of its data.
 type introduction struct {
 	past
-	promotable bool
+	promotable, empty bool
 }
 
 func (i introduction) String() string {
-	return fmt.Sprintf("%s%d %t %s", pastPrefix, i.changedAt, i.promotable, i.lineage)
+	return fmt.Sprintf("%s%d %t %t %s", pastPrefix, i.changedAt, i.promotable, i.empty, i.lineage)
 }
 
 // parseIntroduction returns nil for any other capability.
 func parseIntroduction(text string) *introduction {
 	var i introduction
 	var list string
-	if _, err := fmt.Sscanf(text, pastPrefix+"%d %t %s", &i.changedAt, &i.promotable, &list); err != nil {
+	if _, err := fmt.Sscanf(text, pastPrefix+"%d %t %t %s", &i.changedAt, &i.promotable, &i.empty, &list); err != nil {
 		return nil
 	}
 	if i.lineage = parseLineage(list); len(i.lineage) == 0 {
@@ -92,11 +92,17 @@ func (n *Node) inherit(p pedigree) {
 
 // feedsWhileUnlinked reports whether a replica may sync from this one although its
 // master is away. Sentinels rely on that to let a replica catch up before they
-// promote it. It loses nothing, and has something to gain.
+// promote it. It must lose nothing by it, and have something to gain.
 func (n *Node) feedsWhileUnlinked(h Handshake) bool {
 	theirs, mine := h.introduction, n.past()
-	return theirs != nil && n.group == nil && n.log != nil && n.link.state != LinkSyncing &&
-		theirs.within(mine.lineage) && (!mine.within(theirs.lineage) || theirs.lineage[0].end < n.history.Offset)
+	switch {
+	case theirs == nil || n.group != nil || n.log == nil || n.link.state == LinkSyncing:
+		return false
+	case theirs.within(mine.lineage):
+		return !mine.within(theirs.lineage) || theirs.lineage[0].end < n.history.Offset
+	default:
+		return n.supervised && theirs.empty && !mine.related(theirs.lineage) && !n.host.Dataset.Empty()
+	}
 }
 
 // keepCopy, called without the lock, precedes the swap of a full sync. If a

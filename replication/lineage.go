@@ -86,6 +86,13 @@ func (p past) within(other lineage) bool {
 	return false
 }
 
+func (p past) related(other lineage) bool {
+	return slices.ContainsFunc(p.lineage, func(b branch) bool {
+		_, shared := other.find(b.id)
+		return shared
+	})
+}
+
 // lastWritten returns the history in which the data last changed.
 func (p past) lastWritten() (b branch) {
 	for i, older := range p.lineage {

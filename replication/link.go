@@ -58,6 +58,8 @@ type link struct {
 	// trustsData is set once the data has come from this master, and no order
 	// has come since. If the master then turns out to have less, it has lost it.
 	trustsData bool
+	// fromConfig is set on the link that the server started with.
+	fromConfig bool
 	// keepingSince is when the master first turned out to be behind.
 	keepingSince time.Time
 	// yields is set when the replica has stopped keeping its data, and copied if it has saved that aside.

@@ -118,7 +118,7 @@ func (n *Node) Start(origin Origin, master *Address) {
 		n.startIdle(origin.Position, master)
 	case master != nil:
 		n.link = n.connect(*master)
-		n.link.trustsData = true
+		n.link.trustsData, n.link.fromConfig = true, true
 	default:
 		n.restart = newRestart(origin, n.host.Dataset.Empty(), now)
 		n.reviewStanding(now)

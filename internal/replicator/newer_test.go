@@ -188,3 +188,12 @@ func TestRestartedMasterKnowsTheAddressThatSentinelsGaveForIt(t *testing.T) {
 	master.Must("PUBLISH", helloChannel, behindNAT)
 	master.Expect("SET k v", "+OK")
 }
+
+func TestMasterThatRestartsAsAnEmptyReplicaDoesNotEmptyItsOwn(t *testing.T) {
+	master, replica := storedPair(t)
+	master.Stop()
+	stale := start(t)
+	stale.awaitCopy(startWith(t, servertest.Options{Port: master.Port}, following(stale.Port)...))
+	replica.await("master_link_keeping_data", "1")
+	replica.Expect("GET before", `"1"`)
+}

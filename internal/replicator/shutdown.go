@@ -23,6 +23,8 @@ const (
 	heirMaxLag = 2500 * time.Millisecond
 	// handoverShare is the fraction of shutdown-timeout for which a master serves on.
 	handoverShare = 5
+	// exitShare is the fraction that a supervised server keeps for saving and exiting.
+	exitShare = 3
 	// saveAheadAfter is how long replicas may lag before the data is saved without waiting.
 	saveAheadAfter = 250 * time.Millisecond
 )
@@ -45,7 +47,15 @@ func (r *Replicator) PrepareToStop(ctx context.Context, options settings.Shutdow
 	// Clients that were closed sooner would be sent back to this server.
 	defer r.await(ctx, switchWait, func() bool { return r.workers.dismissal.timer == nil })
 	deadline, _ := ctx.Deadline()
-	handover, cancel := context.WithTimeout(ctx, time.Until(deadline)/handoverShare)
+	timeout := time.Until(deadline)
+	r.hub.Do(func() {
+		if r.Supervised() {
+			deadline = deadline.Add(-timeout / exitShare)
+		}
+	})
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	handover, cancel := context.WithTimeout(ctx, timeout/handoverShare)
 	defer cancel()
 	if !r.handOver(handover) && ctx.Err() == nil {
 		r.drain(ctx, options)

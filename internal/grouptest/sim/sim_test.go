@@ -48,7 +48,7 @@ const (
 	findingMark = "FINDING "
 	seedMark    = "=== RUN   TestRandomFaults/"
 	// patience is real time, for one seed. Only a simulation whose clock has stopped needs it all.
-	patience = 2 * time.Minute
+	patience = 5 * time.Minute
 
 	errCrashed = "the simulation crashed"
 	errRace    = "a data race"

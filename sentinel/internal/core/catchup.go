@@ -28,7 +28,7 @@ func (m *Machine) donorFor(target *server, since time.Time) *server {
 	for _, s := range target.group.replicas() {
 		usable := s.informedSince(since) && m.answers(s) && s.foreign == "" && !s.loading() && s.info.Role == events.Replica
 		// Redis feeds a replica only once it is promoted, which priority 0 forbids.
-		if usable && (s.info.Picket || s.priority != 0) && m.hasHistory(s) && s.aheadOf(best) {
+		if usable && (s.info.Picket || s.priority != 0) && m.provenance(s) == proven && (s.aheadOf(best) || m.provenance(best) > unproven) {
 			best = s
 		}
 	}
@@ -36,6 +36,13 @@ func (m *Machine) donorFor(target *server, since time.Time) *server {
 		return nil
 	}
 	return best
+}
+
+// canBeSeeded reports whether a server with no data could get it from one that
+// only its priority keeps from being promoted.
+func (m *Machine) canBeSeeded(s *server) bool {
+	donor := m.donorFor(s, time.Time{})
+	return donor != nil && donor.priority == 0 && s.info.Picket && m.dataObjection(donor) == ""
 }
 
 func (s *server) aheadOf(other *server) bool {
@@ -72,6 +79,6 @@ func (m *Machine) awaitCatchUp(g *group, f *failover) {
 		m.beginPromotion(g, f)
 	case !f.redirected && !donor.order.inFlight(donor.link):
 		f.redirected = true
-		m.command(s, Request{Verb: Follow, Target: m.announced(donor.addr)})
+		m.command(s, Request{Verb: Follow, Target: m.dialable(donor)})
 	}
 }

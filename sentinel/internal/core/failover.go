@@ -140,6 +140,10 @@ func (m *Machine) selectTarget(g *group, f *failover) {
 }
 
 func (m *Machine) beginPromotion(g *group, f *failover) {
+	if s := f.target; s.info.Seat == nil && m.provenance(s) == blank && !m.dataGivenUp(g, f.motive) {
+		m.failPromotion(g, f, "it holds no data, and could not copy any")
+		return
+	}
 	m.enter(f, promoting)
 	f.acceptedAt = time.Time{}
 	m.emitFailover(g, events.StateSendPromotion, f.target)

@@ -219,6 +219,8 @@ func (m *Machine) switchMaster(g *group, next *server, epoch uint64, led bool) {
 	for _, s := range g.servers {
 		s.astraySince, s.helloProbe.wanted = time.Time{}, true
 	}
+	// What it said of its role is from before the failover.
+	next.roleSince = m.now
 	old := g.master
 	if next == old {
 		return
@@ -228,7 +230,7 @@ func (m *Machine) switchMaster(g *group, next *server, epoch uint64, led bool) {
 	g.servers[slices.Index(g.servers, next)], g.servers[0], g.master = old, next, next
 	// Each is judged afresh in its new role.
 	old.downSince, next.downSince = time.Time{}, time.Time{}
-	next.rebootedAt, next.roleSince = time.Time{}, m.now
+	next.rebootedAt = time.Time{}
 	old.deposed, next.deposed = true, false
 	old.formerMaster, next.formerMaster = true, false
 	old.mayHaveLed = true
@@ -251,12 +253,12 @@ func (m *Machine) describe(s *server) events.Instance {
 	if s != s.group.master {
 		return m.describeReplica(s)
 	}
-	addr := m.announced(s.addr)
+	addr := m.dialable(s)
 	return events.Instance{Role: events.Master, Name: s.group.name, Host: addr.Host, Port: addr.Port}
 }
 
 func (m *Machine) describeReplica(s *server) events.Instance {
-	addr := m.announced(s.addr)
+	addr := m.dialable(s)
 	return events.Instance{Role: events.Replica, Name: addr.String(), Host: addr.Host, Port: addr.Port}
 }
 

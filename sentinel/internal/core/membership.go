@@ -118,7 +118,7 @@ func (m *Machine) noteClaim(s *server, h heardHello) {
 
 func (m *Machine) showsKinship(s *server) bool {
 	g := s.group
-	if g.id != "" && g.id == s.info.GroupID || g.lineage.includes(s.info) {
+	if g.id != "" && g.id == s.info.GroupID || g.lineage.includes(s.info) || len(g.lineage) == 0 && m.sourceOf(g.master) == s {
 		return true
 	}
 	if slices.ContainsFunc(g.servers, func(other *server) bool { return other.member() && other.sitsWith(s) }) {

@@ -208,22 +208,21 @@ func (m *Machine) numeric(a Addr) Addr {
 	return a
 }
 
-// announced returns a as clients, peers and servers are told it. A name that no
-// longer exists would lead them nowhere, so they get the address that still answers.
+// announced returns a as other sentinels are told it.
 func (m *Machine) announced(a Addr) Addr {
-	if name := m.names[a.Host]; m.options.AnnounceHostnames && (name == nil || !name.gone || !m.answersAt(a)) {
+	if m.options.AnnounceHostnames {
 		return a
 	}
 	return m.numeric(a)
 }
 
-func (m *Machine) answersAt(a Addr) bool {
-	for _, l := range m.links {
-		if l.addr == a && l.connected() && (l.server == nil || !l.server.down()) {
-			return true
-		}
+// dialable returns a server's address as clients and servers are told it. A name that no longer
+// exists would lead them nowhere, so they get the address that still answers.
+func (m *Machine) dialable(s *server) Addr {
+	if name := m.names[s.addr.Host]; name != nil && name.gone && s.reachable() && s.failures == 0 {
+		return m.numeric(s.addr)
 	}
-	return false
+	return m.announced(s.addr)
 }
 
 // lasting returns a as it is saved: a name outlives its address.

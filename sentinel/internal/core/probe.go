@@ -207,6 +207,8 @@ func (m *Machine) informed(s *server, r Reply) {
 	if s == g.master {
 		m.learnReplicas(g)
 		m.noteSources(g)
+	} else if s.trusted() {
+		m.learnFollowers(s)
 	}
 	m.dropAlias(s)
 }
@@ -267,6 +269,17 @@ func (m *Machine) learnReplicas(g *group) {
 		// names would leave the group with two masters. One that is only parked as
 		// its own replica leads nowhere.
 		m.learnServer(g, info.Master)
+	}
+}
+
+// learnFollowers adds the replicas of a member that takes itself for the master.
+// Once it is demoted, nothing would lead to them.
+func (m *Machine) learnFollowers(s *server) {
+	if s.info.Role != events.Master {
+		return
+	}
+	for _, addr := range s.info.Replicas {
+		m.learnServer(s.group, addr)
 	}
 }
 

@@ -54,6 +54,7 @@ func (m *Machine) correct(s *server) {
 		}
 		kind = events.FixReplicaConfig
 	}
+	m.learnFollowers(s)
 	m.emitServer(kind, s, "")
 	m.follow(s)
 }

@@ -80,7 +80,7 @@ func (m *Machine) dismissOldMaster(f *failover, s *server) bool {
 	if f.swapped {
 		// Its handover has succeeded, even if its last INFO does not say so yet,
 		// and cancelling would make it a master again.
-		m.send(g, s.link, &s.order, Request{Verb: Follow, Target: m.announced(g.master.addr)})
+		m.send(g, s.link, &s.order, Request{Verb: Follow, Target: m.dialable(g.master)})
 	} else {
 		m.follow(s)
 	}
@@ -88,7 +88,7 @@ func (m *Machine) dismissOldMaster(f *failover, s *server) bool {
 }
 
 func (m *Machine) follow(s *server) {
-	m.command(s, Request{Verb: Follow, Target: m.announced(s.group.master.addr)})
+	m.command(s, Request{Verb: Follow, Target: m.dialable(s.group.master)})
 }
 
 func (m *Machine) redirect(f *failover, s *server, kind events.Kind) {

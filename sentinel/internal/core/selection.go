@@ -88,18 +88,23 @@ type provenance int
 const (
 	// proven data comes from the group's stream.
 	proven provenance = iota
-	// unproven data came from a file that records no position, such as Redis's AOF.
+	// unproven data came from elsewhere, or from a file that records no position.
 	unproven
+	// empty is a copy of some master that had no data.
+	empty
 	// blank is no data and no history.
 	blank
 )
 
 func (m *Machine) provenance(s *server) provenance {
+	lineage := s.group.lineage
 	switch {
-	case m.hasHistory(s):
+	case lineage.includes(s.info), len(lineage) == 0 && s.info.HasKeys && m.hasHistory(s):
 		return proven
 	case s.info.HasKeys:
 		return unproven
+	case m.hasHistory(s):
+		return empty
 	default:
 		return blank
 	}
@@ -162,7 +167,7 @@ func (m *Machine) objection(s *server, why motive) string {
 		return "it is shutting down"
 	case s.info.Seat != nil || s.group.inQuorumMode():
 		return m.seatObjection(s, why)
-	case m.provenance(s) == blank && !m.dataGivenUp(s.group, why):
+	case m.provenance(s) == blank && !m.dataGivenUp(s.group, why) && (why != byFailure || !m.canBeSeeded(s)):
 		return "it has never synchronised and holds no data"
 	case why == byForce:
 		return ""
@@ -174,11 +179,14 @@ func (m *Machine) objection(s *server, why motive) string {
 }
 
 // dataGivenUp reports whether the group may start again with no data: its master
-// is gone, and an operator asks or nothing better has turned up for a long time.
-// The wait is longer if this sentinel has seen the group at work.
+// is gone, and no server has any, an operator asks, or none has turned up for a long
+// time. The wait is longer if this sentinel has seen the group at work.
 func (m *Machine) dataGivenUp(g *group, why motive) bool {
 	if m.answers(g.master) && g.master.info.Role != events.Replica {
 		return false
+	}
+	if !slices.ContainsFunc(g.servers, func(s *server) bool { return !m.answers(s) || !s.checked || s.info.HasKeys || s.loading() }) {
+		return true
 	}
 	patience := g.FailoverTimeout
 	if len(g.lineage) > 0 {

@@ -110,7 +110,7 @@ func (m *Machine) MasterAddr(name string) (Addr, bool) {
 	if g == nil {
 		return Addr{}, false
 	}
-	return m.announced(g.master.addr), true
+	return m.dialable(g.master), true
 }
 
 // Group describes one group.

@@ -262,3 +262,29 @@ func TestMasterThatTakesNoWrites(t *testing.T) {
 		})
 	}
 }
+
+func TestEmptyReplicaIsPromotedWithTheDataOfOneOfPriorityZero(t *testing.T) {
+	s := newStory(t, standard(1))
+	s.a.groupID, s.b.groupID, s.b.priority = "g", "g", 0
+	s.begin()
+	s.first.kill()
+	s.a.kill()
+	s.a.wipe()
+	s.a.start()
+	if next := s.replaced(s.first, 2*time.Second); next != s.a || !next.hasKeys {
+		t.Errorf("%s was promoted, with keys %t", next.addr, next.hasKeys)
+	}
+}
+
+func TestGroupInWhichNobodyHasDataStartsAgainAtOnce(t *testing.T) {
+	s := tell(t, standard(1))
+	for _, server := range s.servers {
+		server.kill()
+		server.wipe()
+	}
+	s.first.source = s.a.addr
+	for _, server := range s.servers {
+		server.start()
+	}
+	s.within(15*time.Second, "one was promoted", s.converged)
+}
