@@ -12,7 +12,7 @@ import (
 
 var (
 	seeds    = flag.Int("seeds", 0, "how many seeds TestRandomFaults tries")
-	onlySeed = flag.Int("seed", -1, "try this seed alone, and log what happens")
+	onlySeed = flag.Int("seed", -1, "try this seed alone, and log what happens; with -seeds, start from it")
 )
 
 const (
@@ -23,17 +23,17 @@ const (
 func TestRandomFaults(t *testing.T) {
 	first, count := 0, 240
 	switch {
+	case *seeds > 0:
+		first, count = max(*onlySeed, 0), *seeds
 	case *onlySeed >= 0:
 		first, count = *onlySeed, 1
-	case *seeds > 0:
-		count = *seeds
 	case testing.Short():
 		count = 24
 	}
 	var replies, terms int
 	for seed := first; seed < first+count; seed++ {
 		w := newWorld(uint64(seed))
-		if *onlySeed >= 0 {
+		if count == 1 {
 			w.trace = t.Logf
 		}
 		if w.storm(seed); w.err != nil {

@@ -34,6 +34,8 @@ type process struct {
 	data   *entry
 	// swapping is set while the old data is freed and the new not yet loaded.
 	swapping bool
+	// stopping is set during a shutdown.
+	stopping bool
 	// syncing is set during an fsync. swaps tells which data that is for.
 	syncing bool
 	swaps   int
@@ -56,7 +58,7 @@ func (s *server) leads() bool { return s.up() && s.member.Leads() }
 // counts reports whether the server is intact, or will be when it starts.
 func (s *server) counts() bool {
 	if s.up() {
-		return s.member.Intact()
+		return s.member.Intact() && (!s.stopping || s.storage != memoryOnly)
 	}
 	return s.disk.origin(s.storage).Intact()
 }
@@ -120,6 +122,7 @@ func (s *server) shutDown() {
 	p := s.process
 	s.note("%s shuts down", s)
 	p.member.Stop()
+	p.stopping = true
 	var finish func()
 	finish = func() {
 		if p.member.Saving() {
@@ -129,6 +132,7 @@ func (s *server) shutDown() {
 		if s.chance(15) {
 			s.note("%s calls the shutdown off", s)
 			p.member.Resume()
+			p.stopping = false
 			return
 		}
 		if s.storage != memoryOnly && !p.swapping {
