@@ -111,7 +111,7 @@ func (r *Round) promiseTo(w Write, survivors map[int]int) Check {
 		return ErrLostPlanned
 	case r.confirmedByAll(w) && len(robbed) == 0:
 		return ErrLostEverybody
-	case w.Server == r.Master && w.Done < r.masterDisturbed() && w.Confirmed > r.harmedReplicas():
+	case w.Server == r.Master && w.Done < r.masterDisturbed() && w.Confirmed > r.harmedConfirmers(w):
 		return ErrLostUnharmed
 	case r.acknowledgedOnWaking(w):
 		return ErrLostDeposed
@@ -204,11 +204,16 @@ func (r *Round) masterDisturbed() time.Duration {
 	return first
 }
 
-// harmedReplicas counts those that a fault hit, or that may not be promoted.
-func (r *Round) harmedReplicas() (count int) {
+// harmedConfirmers counts the replicas that may have confirmed a write, and that
+// a fault hit or that may not be promoted.
+func (r *Round) harmedConfirmers(w Write) (count int) {
 	for _, n := range r.Setup.Servers() {
 		harmed := r.any(func(e Event) bool { return e.hits(n) && !e.Kind.IsCommand() })
-		if n != r.Master && (harmed || r.Setup.Priorities[n.Index] == 0) {
+		absent := r.any(func(e Event) bool {
+			cutOff := e.Kind == scenario.Stall || e.Kind == scenario.Partition && len(e.OtherNodes) == 0
+			return e.hits(n) && e.Ended > w.Done && (cutOff && e.Began < w.Sent || e.Kind.TakesDown() && e.Down < w.Sent)
+		})
+		if n != r.Master && !absent && (harmed || r.Setup.Priorities[n.Index] == 0) {
 			count++
 		}
 	}

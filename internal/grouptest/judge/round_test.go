@@ -120,6 +120,7 @@ func TestAsynchronousPromises(t *testing.T) {
 		{"old data", nil, []Event{kill(0, 2, 3)}, func(r *Round) { r.Before = []int{1} }, ErrLostUnharmed},
 		{"either replica had it", byOne, []Event{kill(0, 2, 9)}, nil, ErrLostUnharmed},
 		{"only a dead replica may have had it", byOne, []Event{kill(0, 2, 9), kill(1, 2, 9)}, nil, ""},
+		{"the other replica was cut off", byOne, []Event{event(scenario.Partition, server(1), 0, 3), kill(0, 2, 9)}, nil, ErrLostUnharmed},
 		{"only priority 0 may have had it", byOne, []Event{kill(0, 2, 9)}, func(r *Round) { r.Setup.Priorities[1] = 0 }, ""},
 		{"a waking master", []Write{write(1, 0, 3, 0), write(2, 1, 6, 1)}, []Event{stall}, nil, ErrLostDeposed},
 		{"a master that wakes cut off", []Write{write(1, 0, 3, 0), write(2, 1, 6, 1)}, []Event{stall, event(scenario.Partition, server(0), 1, 20)}, nil, ""},
