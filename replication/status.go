@@ -127,15 +127,19 @@ func (n *Node) Status() Status {
 	return status
 }
 
-// replicasAhead lists the replicas that refuse to sync, because a sentinel
-// learns of replicas only from their master, and must promote one of these.
+// replicasAhead lists the replicas that do not sync while their master is behind,
+// because a sentinel learns of replicas only from it, and must promote one of them.
 func (n *Node) replicasAhead() []ReplicaStatus {
 	if n.Standing() != Behind {
 		return nil
 	}
 	var ahead []ReplicaStatus
-	for address := range n.restart.ahead {
-		ahead = append(ahead, ReplicaStatus{Address: address, State: string(awaitingSnapshot), Follows: true})
+	for _, known := range []map[Address]bool{n.restart.ahead, n.restart.returned} {
+		for address := range known {
+			if n.replicaAt(&address) == nil {
+				ahead = append(ahead, ReplicaStatus{Address: address, State: string(awaitingSnapshot), Follows: true})
+			}
+		}
 	}
 	slices.SortFunc(ahead, func(a, b ReplicaStatus) int { return strings.Compare(a.Address.String(), b.Address.String()) })
 	return ahead

@@ -73,7 +73,7 @@ func (r *Replicator) readPosition(origin *replication.Origin) {
 	files, aux := r.Persistence.Origin(), r.LoadedAux()
 	origin.Position = r.loadedPosition()
 	r.trail.tracked = files.Note[auxTracked] == "1"
-	if aux == nil && r.trail.tracked {
+	if aux == nil && r.trail.tracked && !files.Failed {
 		aux = files.Note
 		origin.Position = positionOf(aux, r.settings().Databases)
 		origin.Position.Offset += files.BytesAfterNote

@@ -253,7 +253,10 @@ func (r *Replicator) saveMemory() {
 
 func writeMemory(files vfs.FS, path string, m memory) error {
 	if !m.Supervised {
-		return files.Remove(path)
+		if err := files.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		return nil
 	}
 	content, err := json.Marshal(m)
 	if err != nil {

@@ -14,11 +14,24 @@ var plant = flag.Bool("plant", os.Getenv("CI") == "true" && !testenv.Race(), "co
 
 // plantedBugs each name one check, at whose first failure the simulation stops.
 func plantedBugs() []planted.Bug {
+	const core = "sentinel/internal/core/"
 	return []planted.Bug{
 		{Name: "a quorum's master waits for nobody", File: "internal/consensus/lead.go",
 			Right: "min(own, m.byMajority(own, (*follower).offset))", Wrong: "own", Breaks: []error{judge.ErrLostQuorum}},
-		{Name: "a former master is not demoted", File: "sentinel/internal/core/machine.go",
+		{Name: "a former master is not demoted", File: core + "machine.go",
 			Right: "m.reconcile(g)", Wrong: "", Breaks: []error{judge.ErrTwoMasters}},
+		{Name: "a reset during an outage forgets the replicas", File: core + "health.go",
+			Right: "m.reviewReserve(g)", Wrong: "", Breaks: []error{judge.ErrNoMaster}},
+		{Name: "a replica that names its master otherwise is not in sync", File: core + "source.go",
+			Right: "s.source.listedBy = master", Wrong: "", Breaks: []error{judge.ErrNoFailover}},
+		{Name: "a planned failover needs the right to FAILOVER", File: core + "handover.go",
+			Right: "if r.refusals < handoverAttempts {", Wrong: "if true {", Breaks: []error{judge.ErrNoFailover}},
+		{Name: "a dead name keeps the address that another has taken", File: core + "names.go",
+			Right: "name == nil || !name.failing || !m.resolves(live)", Wrong: "true", Breaks: []error{judge.ErrUnwatched}},
+		{Name: "a stalled master acknowledges at once", File: "replication/stall.go",
+			Right: "len(n.awake.heirs) == 0 ||", Wrong: "true ||", Breaks: []error{judge.ErrLostDeposed}},
+		{Name: "a stopping master waits out its grace", File: "internal/replicator/shutdown.go",
+			Right: "deadline = deadline.Add(-timeout / exitShare)", Wrong: "", Breaks: []error{judge.ErrSlowStop}},
 	}
 }
 

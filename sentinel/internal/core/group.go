@@ -78,6 +78,7 @@ type server struct {
 	// has forgotten it in a restart.
 	deposed       bool
 	formerMaster  bool
+	demotedAt     time.Time
 	astraySince   time.Time
 	failedToServe time.Time // when its promotion last failed
 }
@@ -233,7 +234,7 @@ func (m *Machine) switchMaster(g *group, next *server, epoch uint64, led bool) {
 	next.rebootedAt = time.Time{}
 	old.deposed, next.deposed = true, false
 	old.formerMaster, next.formerMaster = true, false
-	old.mayHaveLed = true
+	old.mayHaveLed, old.demotedAt = true, m.now
 	next.admit()
 	m.publish(g, events.Event{Kind: events.SwitchMaster, Switch: &events.Switch{From: from, To: m.describe(next), Led: led}})
 	for _, s := range g.replicas() {

@@ -272,10 +272,12 @@ func (m *Machine) learnReplicas(g *group) {
 	}
 }
 
-// learnFollowers adds the replicas of a member that takes itself for the master.
-// Once it is demoted, nothing would lead to them.
+// learnFollowers adds the replicas of a member that takes itself for the master, or
+// has just been demoted, since nothing else would lead to them. Those of any other
+// replica are a chain that somebody meant to build.
 func (m *Machine) learnFollowers(s *server) {
-	if s.info.Role != events.Master {
+	lately := !s.demotedAt.IsZero() && m.now.Sub(s.demotedAt) < max(s.group.FailoverTimeout, time.Minute)
+	if s.info.Role != events.Master && !lately {
 		return
 	}
 	for _, addr := range s.info.Replicas {

@@ -54,7 +54,10 @@ func (m *Machine) correct(s *server) {
 		}
 		kind = events.FixReplicaConfig
 	}
-	m.learnFollowers(s)
+	if kind == events.ConvertToReplica {
+		s.demotedAt = m.now
+		m.learnFollowers(s)
+	}
 	m.emitServer(kind, s, "")
 	m.follow(s)
 }

@@ -372,3 +372,18 @@ func TestSentinelsThatAreToldOfAnUnlinkedReplicaLeaveNoSecondMaster(t *testing.T
 	})
 	s.expectMaster(s.replaced(s.a, 10*time.Second), s.first)
 }
+
+func TestLateReplicaOfAFormerMasterIsMovedButAChainIsLeft(t *testing.T) {
+	s := tell(t, standard(1))
+	s.must(s.sentinels[0].failover(false))
+	s.replaced(s.first, time.Second)
+	s.addServer(s.first.addr)
+	s.within(30*time.Second, "it followed the new master", s.converged)
+
+	s.run(5 * time.Minute)
+	chained := s.addServer(s.first.addr)
+	s.run(5 * time.Minute)
+	if chained.source != s.first.addr {
+		t.Errorf("it was moved to %s", chained.source)
+	}
+}
