@@ -31,19 +31,16 @@ type dismissal struct {
 	clients []*session.Client
 }
 
-func (r *Replicator) watchForDismissal() {
-	kill := r.hub.Commands.ByName("client|kill")
-	r.hub.OnCommand(func(c *session.Client, _ time.Duration) {
-		switch d := &r.workers.dismissal; {
-		case d.timer == nil:
-		case c.Spec == kill && !r.failingOver:
-			d.awaitsSwitch = false
-			d.timer.Reset(0)
-		case d.awaitsSwitch && r.supervision.epoch > d.epoch:
-			d.awaitsSwitch = false
-			d.timer.Reset(dismissalWait)
-		}
-	})
+// hastenDismissal follows each command during a dismissal.
+func (r *Replicator) hastenDismissal(killedClients bool) {
+	switch d := &r.workers.dismissal; {
+	case killedClients && !r.failingOver:
+		d.awaitsSwitch = false
+		d.timer.Reset(0)
+	case d.awaitsSwitch && r.supervision.epoch > d.epoch:
+		d.awaitsSwitch = false
+		d.timer.Reset(dismissalWait)
+	}
 }
 
 // expectDismissal follows a client's order to hand over.

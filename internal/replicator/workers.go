@@ -35,6 +35,9 @@ type workers struct {
 	poppedAt time.Time
 	// servedAt holds the clients that a blocking pop has served, and when it last did.
 	servedAt map[*session.Client]time.Time
+	// watchedAt is the last WATCH. That is how the end of a long job first shows when
+	// a child process runs it, as in RQ, and the worker's own commands then follow.
+	watchedAt time.Time
 	// notice runs until writes are paused.
 	notice *time.Timer
 	// busy is set while the notice waits for jobs to end. Plain pops, whose senders
@@ -56,7 +59,15 @@ func (r *Replicator) watchWorkers() {
 		}
 	}
 	r.hub.OnDisconnect(func(c *session.Client) { delete(w.servedAt, c) })
-	r.watchForDismissal()
+	watch, kill := commands.ByName("watch"), commands.ByName("client|kill")
+	r.hub.OnCommand(func(c *session.Client, _ time.Duration) {
+		if c.Spec == watch {
+			w.watchedAt = r.hub.Now()
+		}
+		if w.dismissal.timer != nil {
+			r.hastenDismissal(c.Spec == kill)
+		}
+	})
 }
 
 // noteWork follows a command that has written.
@@ -88,8 +99,10 @@ func (r *Replicator) workersAtRest() bool {
 }
 
 func (r *Replicator) workersBusy() bool {
+	now := r.hub.Now()
+	jobMayBeEnding := now.Sub(r.workers.watchedAt) < followUpTime
 	for c, servedAt := range r.workers.servedAt {
-		if !c.Waiting() && r.hub.Now().Sub(servedAt) < jobTime {
+		if !c.Waiting() && (jobMayBeEnding || now.Sub(servedAt) < jobTime) {
 			return true
 		}
 	}

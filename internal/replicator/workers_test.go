@@ -78,6 +78,20 @@ func TestHandoverWaitsForAWorkerToFinishItsJob(t *testing.T) {
 	heir.Expect("LRANGE jobs 0 -1", `["second"]`)
 }
 
+func TestHandoverWaitsForAWorkerWhoseLongJobIsJustEnding(t *testing.T) {
+	t.Parallel()
+	master, heir := watchedPair(t)
+	master.Must("LPUSH", "jobs", "job")
+	master.Dial().Must("BRPOP", "jobs", "0")
+	master.Expect("WAIT 2 1700", ":1")
+	master.SendRaw(stream("WATCH job", "FAILOVER", "SET worker idle"))
+	for range 3 {
+		master.ExpectNext("+OK")
+	}
+	heir.await("role", "master")
+	heir.Expect("GET worker", `"idle"`)
+}
+
 func TestHandoverDoesNotWaitForEverForAWorker(t *testing.T) {
 	for _, order := range []string{"FAILOVER", "FAILOVER TIMEOUT 1500"} {
 		t.Run(order, func(t *testing.T) {
