@@ -122,7 +122,8 @@ func (r *Replicator) giveNotice() {
 				return
 			}
 			w.busy = r.workersBusy()
-			if r.failingOver && !r.pausing && !r.workersAtRest() {
+			// No job can end during a pause, such as a shutdown's, and waiting would prolong it.
+			if r.failingOver && r.hub.Paused() == session.NotPaused && !r.workersAtRest() {
 				timer.Reset(noticePoll)
 				return
 			}
