@@ -164,7 +164,7 @@ func TestPlannedFailoverOfRedisServersLosesNothing(t *testing.T) {
 	testPlannedFailover(t, g, g.Sentinels[0])
 }
 
-func TestPlannedFailoverIsAbortedIfNoReplicaCatchesUp(t *testing.T) {
+func TestPlannedFailoverIsRefusedIfNoReplicaMoves(t *testing.T) {
 	options := supervisedRedis(t)
 	options.FailoverTimeout, options.Partitionable = 4*time.Second, true
 	g := startGroup(t, options)
@@ -175,8 +175,9 @@ func TestPlannedFailoverIsAbortedIfNoReplicaCatchesUp(t *testing.T) {
 	}
 	g.dial(master).Must("SET", "k", "before")
 
-	g.dial(g.Sentinels[0]).Must("SENTINEL", "FAILOVER", g.Name)
-	g.awaitEvent(0, "-failover-abort-handover")
+	if reply := g.dial(g.Sentinels[0]).Do("SENTINEL", "FAILOVER", g.Name); !strings.HasPrefix(reply.Text, "NOGOODSLAVE") || !strings.Contains(reply.Text, "catch up") {
+		t.Errorf("the reply is %s", reply)
+	}
 	g.dial(master).Expect("SET k after GET", `"before"`)
 	if g.sawEvent(0, "+switch-master") {
 		t.Error("the master was replaced")

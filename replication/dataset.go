@@ -54,7 +54,7 @@ type Staged interface {
 	Discard()
 }
 
-// dated is a Staged that knows what its master's Ancestry gave, or else zero.
+// dated is a Staged that knows what its master's ChangedAt gave, or else zero.
 type dated interface{ ChangedAt() int64 }
 
 // Applier runs a master's commands.

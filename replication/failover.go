@@ -75,7 +75,7 @@ func (n *Node) Failover(plan FailoverPlan) error {
 	if target := n.replicaAt(plan.Target); target != nil {
 		n.failover.member = target.member
 	}
-	n.host.Log.Info("pausing writes to hand over to a replica")
+	n.host.Log.Info("handing over to a replica")
 	n.host.Changed()
 	// The caller may be in the middle of a transaction, whose stream must not be
 	// split or cut off. The next step waits for the lock to be released.

@@ -120,10 +120,11 @@ func (n *Node) branch(id string) {
 	n.ancestors, n.history = n.past().lineage, n.history.branch(id)
 }
 
-// Ancestry returns what a file must record, beside Position, for Origin.
-func (n *Node) Ancestry() (ancestors string, changedAt int64) {
-	return n.ancestors.String(), n.changedAt
-}
+// Ancestors returns what a file must record, beside Position, for Origin.
+func (n *Node) Ancestors() string { return n.ancestors.String() }
+
+// ChangedAt returns the offset after which nothing has changed the data.
+func (n *Node) ChangedAt() int64 { return n.changedAt }
 
 // past describes the data that a server loaded. It has no lineage if that came with no position.
 func (o Origin) past() past {

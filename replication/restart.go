@@ -33,7 +33,7 @@ type Origin struct {
 	Position Position
 	// Estimated is set if the offset was worked out from an AOF after a crash.
 	Estimated bool
-	// Ancestors and ChangedAt are what Node.Ancestry gave for that data, if known.
+	// Ancestors and ChangedAt are what the Node gave for that data, if known.
 	Ancestors string
 	ChangedAt int64
 	// Supervised is set if sentinels watched it.

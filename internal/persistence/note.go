@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"github.com/picket-ha/picket/internal/aof"
@@ -15,6 +16,8 @@ const (
 	noteTag = "AUX:"
 	// sealTag marks the note that a clean shutdown ends the file with.
 	sealTag = "END:"
+	// A gap is a signed number and nothing else, since there may be one for each write.
+	gapSigns = "+-"
 )
 
 // Origin is what the files that the server started from say about their data.
@@ -27,7 +30,7 @@ type Origin struct {
 	// and CommandsAfterNote counts what was replayed after the last.
 	Note              map[string]string
 	CommandsAfterNote int64
-	// BytesAfterNote is the size of those commands.
+	// BytesAfterNote is the size of those commands, and of the gaps among them.
 	BytesAfterNote int64
 	// FromAOF says that an AOF was replayed, and Repaired that its end was cut off.
 	FromAOF, Repaired bool
@@ -41,6 +44,21 @@ func (m *Manager) Origin() Origin { return m.origin }
 // Note appends aux fields to the AOF, if commands are being logged, after the
 // effects so far. Origin gives the latest of each back after a restart.
 func (m *Manager) Note(aux map[string]string) error { return m.appendNote(noteTag, aux) }
+
+// NoteGap adds to the BytesAfterNote that Origin gives after a restart.
+func (m *Manager) NoteGap(bytes int64) {
+	log := m.journal.log.Load()
+	if log == nil || bytes == 0 {
+		return
+	}
+	var room [32]byte
+	note := append(room[:0], '#')
+	if bytes > 0 {
+		note = append(note, '+')
+	}
+	m.journal.mark++
+	log.Append(append(strconv.AppendInt(note, bytes, 10), "\r\n"...), m.journal.mark)
+}
 
 func encodeNote(tag string, aux map[string]string) ([]byte, error) {
 	fields := url.Values{}
@@ -69,6 +87,10 @@ func (m *Manager) appendNote(tag string, aux map[string]string) error {
 
 // readNote takes in an annotation, unless it is another program's.
 func (o *Origin) readNote(text string) {
+	if gap, err := strconv.ParseInt(text, 10, 48); err == nil && strings.Contains(gapSigns, text[:1]) {
+		o.BytesAfterNote += gap
+		return
+	}
 	query, sealed := strings.CutPrefix(text, sealTag)
 	query, noted := strings.CutPrefix(query, noteTag)
 	if !sealed && !noted {

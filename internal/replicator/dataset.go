@@ -41,6 +41,7 @@ func (d dataset) Snapshot(ctx context.Context, w io.Writer, contents replication
 }
 
 func (d dataset) Follow(conn net.Conn, db int, hangUp func()) replication.Applier {
+	d.forgetTrail()
 	c := d.hub.NewInternal(session.Master)
 	c.DB = db
 	c.List(conn.RemoteAddr().String(), conn.LocalAddr().String(), hangUp)

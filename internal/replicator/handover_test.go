@@ -201,7 +201,7 @@ func TestWipedMasterAcknowledgesNothingBeforeItsReplicaSpeaks(t *testing.T) {
 	writer.Send("SET", "k", "v")
 	reader.Send("GET", "precious")
 	master.await("blocked_clients", "2")
-	master.Must("ACL", "SETUSER", "default", "+@all")
+	master.Must("ACL", "SETUSER", "default", "+replconf")
 	for _, client := range []*wire.Client{writer, reader} {
 		if reply := client.Receive(); !strings.HasPrefix(reply.Text, "BEHIND ") {
 			t.Errorf("a client got %s", reply)

@@ -140,11 +140,12 @@ func (r *Replicator) ownInfo(w *info.Writer, status replication.Status) {
 			w.Int64(fmt.Sprint("sync_sent_bytes_slave", i), replica.SnapshotSent)
 		}
 	}
-	if link := status.Link; link != nil && link.DownSince.IsZero() && link.State != replication.LinkConnected &&
-		r.loaded.Estimated && r.Engine.Changes == r.changesAtStart && r.node.History().Offset == r.loaded.Position.Offset {
-		w.Text("repl_loaded_replid", r.loaded.Position.ID)
+	if at := r.loaded.Position; r.holdsOnlyLoadedData() {
+		w.Text("repl_loaded_replid", at.ID)
+		w.Int64("repl_loaded_offset", at.Offset)
 	}
 	w.Text("repl_group_id", r.node.GroupID())
+	w.Flag("repl_group_founded", r.supervision.founded != "" && r.supervision.founded == r.node.GroupID())
 	w.Flag("supervised", r.supervision.saved.Supervised)
 	w.Text("restart_state", string(r.standing))
 	w.Flag("handover_requested", r.stopping.handoverRequested)

@@ -2,7 +2,6 @@ package replicator_test
 
 import (
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -95,18 +94,18 @@ func TestCrashedServersKnowHowFarTheirAOFsGot(t *testing.T) {
 	master.Receive()
 	master.ExpectNext(":1")
 	master.awaitCopy(replica.node)
-	id, offset := master.Info("master_replid"), master.Info("master_repl_offset")
+	id := master.Info("master_replid")
+	offset, _ := strconv.Atoi(master.Info("master_repl_offset"))
 	master.Must("PUBLISH", helloChannel, hello(master.Port, 0))
 	master.Stop()
 	replica.Stop()
 
 	replica.launch(following(master.Port)...)
 	replica.expectInfo("repl_loaded_replid", id)
-	// The request for an acknowledgement counts only if it came with the write.
-	if got, _ := strconv.Atoi(replica.Info("slave_repl_offset")); !slices.Contains([]string{strconv.Itoa(got), strconv.Itoa(got + len(stream("REPLCONF GETACK *")))}, offset) {
-		t.Errorf("the replica is at %d, and was at %s", got, offset)
-	}
+	lastWrite := strconv.Itoa(offset - len(stream("REPLCONF GETACK *")))
+	replica.expectInfo("repl_loaded_offset", lastWrite)
 	master.launch()
+	master.expectInfo("repl_loaded_offset", lastWrite)
 	master.Expect("APPEND before !", ":2")
 	master.awaitCopy(replica.node)
 	replica.expectCopies(0)

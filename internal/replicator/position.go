@@ -13,8 +13,8 @@ const (
 	auxStreamDB  = "repl-stream-db"
 	auxAncestors = "picket-repl-ancestors"
 	auxChangedAt = "picket-repl-changed-at"
-	// auxTracked says that the offset after a note is that of the note, and the size
-	// of the commands since.
+	// auxTracked says that the commands and gaps after a note add up to how far the
+	// last change has moved since.
 	auxTracked = "picket-repl-tracked"
 )
 
@@ -63,8 +63,7 @@ func (r *Replicator) describe(aux map[string]string) {
 // recordAncestry leaves it out in quorum mode, where terms say which data is newer.
 func (r *Replicator) recordAncestry(aux map[string]string) {
 	if r.group == nil {
-		ancestors, changedAt := r.node.Ancestry()
-		aux[auxAncestors], aux[auxChangedAt] = ancestors, strconv.FormatInt(changedAt, 10)
+		aux[auxAncestors], aux[auxChangedAt] = r.node.Ancestors(), strconv.FormatInt(r.node.ChangedAt(), 10)
 	}
 }
 
@@ -73,24 +72,25 @@ func (r *Replicator) readPosition(origin *replication.Origin) {
 	files, aux := r.Persistence.Origin(), r.LoadedAux()
 	origin.Position = r.loadedPosition()
 	r.trail.tracked = files.Note[auxTracked] == "1"
-	if aux == nil && r.trail.tracked && !files.Failed {
+	crashed := aux == nil && r.trail.tracked && !files.Failed
+	if crashed {
 		aux = files.Note
+	}
+	origin.Ancestors = aux[auxAncestors]
+	origin.ChangedAt, _ = strconv.ParseInt(aux[auxChangedAt], 10, 64) // Zero stands for unknown.
+	if crashed {
+		origin.ChangedAt += files.BytesAfterNote
 		origin.Position = positionOf(aux, r.settings().Databases)
-		origin.Position.Offset += files.BytesAfterNote
-		origin.Position.DB = noStream
+		origin.Position.Offset, origin.Position.DB = max(origin.Position.Offset, origin.ChangedAt), noStream
 	}
 	origin.Estimated = aux[auxTracked] == "1" && origin.Position.DB == noStream && r.group == nil
-	origin.Ancestors = aux[auxAncestors]
-	if files.CommandsAfterNote == 0 || files.Aux != nil {
-		origin.ChangedAt, _ = strconv.ParseInt(aux[auxChangedAt], 10, 64) // Zero stands for unknown.
-	}
 }
 
 // trail is what the AOF's last note said of the data's position.
 //
 // After a crash, sentinels and replicas need to know how far the data had got. The
-// AOF and the stream grow by the same bytes, so a note is needed only when they have
-// drifted apart, as through a hello, which is in the stream alone.
+// AOF and the stream grow by the same bytes, so all that has to be noted is a gap:
+// what is in the stream alone, such as a hello.
 type trail struct {
 	tracked bool
 	history string
@@ -100,29 +100,35 @@ type trail struct {
 
 // keepTrail runs between commands, when the offset describes the data.
 func (r *Replicator) keepTrail() {
-	t, logged := &r.trail, r.Persistence.LoggedBytes()
-	if logged == t.logged {
+	logged := r.Persistence.LoggedBytes()
+	if logged == r.trail.logged {
 		return
 	}
-	history := r.node.History()
-	next := trail{r.Supervised() && r.group == nil && r.node.HasStream(), history.ID, history.Offset - logged, logged}
-	last := *t
-	*t = next
-	aux := map[string]string{}
+	changedAt := r.node.ChangedAt()
+	last, next := r.trail, trail{r.Supervised() && r.group == nil && r.node.HasStream(), r.node.History().ID, changedAt - logged, logged}
+	r.trail = next
 	switch {
-	case !next.tracked && !last.tracked, next.tracked && last.tracked && next.history == last.history && next.drift == last.drift:
-		return
-	case !next.tracked:
-		aux[auxTracked] = "0"
-	case !last.tracked || next.history != last.history:
-		r.NotePosition(aux, true)
-		r.recordAncestry(aux)
-		aux[auxTracked] = "1"
-	default:
-		_, changedAt := r.node.Ancestry()
-		aux[auxOffset], aux[auxChangedAt] = strconv.FormatInt(history.Offset, 10), strconv.FormatInt(changedAt, 10)
+	case next.tracked && last.tracked && next.history == last.history:
+		r.Persistence.NoteGap(next.drift - last.drift)
+	case next.tracked || last.tracked:
+		aux := map[string]string{auxTracked: "0"}
+		if next.tracked {
+			r.NotePosition(aux, true)
+			r.recordAncestry(aux)
+			aux[auxTracked], aux[auxStreamDB] = "1", strconv.Itoa(noStream)
+		}
+		if err := r.Persistence.Note(aux); err != nil {
+			r.hub.Log.Error("cannot record the replication offset in the AOF", "error", err)
+		}
 	}
-	if err := r.Persistence.Note(aux); err != nil {
-		r.hub.Log.Error("cannot record the replication offset in the AOF", "error", err)
-	}
+}
+
+// forgetTrail has the next write noted in full, as after the data was replaced.
+func (r *Replicator) forgetTrail() { r.trail.history = "" }
+
+// holdsOnlyLoadedData reports whether the position in the server's files still
+// describes its data, which the new history that it has begun would hide.
+func (r *Replicator) holdsOnlyLoadedData() bool {
+	placed := r.loaded.Estimated || r.loaded.Position.ID != "" && r.loaded.Position.DB != noStream
+	return placed && r.group == nil && !r.moved && r.Engine.Changes == r.changesAtStart
 }

@@ -46,6 +46,8 @@ type Replicator struct {
 	loaded         replication.Origin
 	changesAtStart int64
 	started        bool
+	// moved is set once the server has been promoted, or has followed a master.
+	moved bool
 
 	// These mirror the node, so that reconcile acts only on a change.
 	feed        *engine.Feed
@@ -93,6 +95,7 @@ func New(options Options) (*Replicator, error) {
 	r.Engine.AddGuard(r.guard)
 	r.Engine.OnUnitEnd(r.unitEnded)
 	hub.BeforeUnlock(r.batchEnded)
+	hub.BeforeYield(r.node.Flush)
 	hub.AfterUnlock(r.node.Send)
 	hub.OnDisconnect(func(c *session.Client) { delete(r.handshakes, c) })
 	hub.Settings.Watch(func(_, next *settings.Settings) error {
@@ -209,6 +212,7 @@ func (r *Replicator) reconcile() {
 func (r *Replicator) reconcileRole() {
 	master, isReplica := r.node.Master()
 	demoted := isReplica && !r.Engine.Replica
+	r.moved = r.moved || r.started && (r.node.LinkUp() || r.Engine.Replica && !isReplica)
 	r.Engine.Replica = isReplica
 	if demoted {
 		r.releaseClients()

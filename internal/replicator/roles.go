@@ -59,11 +59,11 @@ func (r *Replicator) replicaOf(c *engine.Call) error {
 	return nil
 }
 
-// atWork reports whether the server is a master that others rely on, which following
+// atWork reports whether the server is a master that has taken writes, which following
 // itself would put out of service. Any other may do so: start-up scripts park a
 // server that way until they have chosen its role.
 func (r *Replicator) atWork() bool {
-	return r.node.IsMaster() && (r.Engine.Changes != r.changesAtStart || r.countReplicas(isFollowing) > 0)
+	return r.node.IsMaster() && r.Engine.Changes != r.changesAtStart
 }
 
 func (r *Replicator) checkRoleChange(c *engine.Call) error {

@@ -22,7 +22,8 @@ const (
 	// heirMaxLag is the silence after which a replica is not expected to take over.
 	heirMaxLag = 2500 * time.Millisecond
 	// handoverShare is the fraction of shutdown-timeout for which a master serves on.
-	handoverShare = 5
+	handoverShare   = 5
+	longestHandover = 2 * time.Second
 	// exitShare is the fraction that a supervised server keeps for saving and exiting.
 	exitShare = 3
 	// saveAheadAfter is how long replicas may lag before the data is saved without waiting.
@@ -55,7 +56,7 @@ func (r *Replicator) PrepareToStop(ctx context.Context, options settings.Shutdow
 	})
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
-	handover, cancel := context.WithTimeout(ctx, timeout/handoverShare)
+	handover, cancel := context.WithTimeout(ctx, min(timeout/handoverShare, longestHandover))
 	defer cancel()
 	if !r.handOver(handover) && ctx.Err() == nil {
 		r.drain(ctx, options)

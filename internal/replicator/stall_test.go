@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testenv/wire"
 )
 
 // slowWrite keeps the server busy, after a write, for the given milliseconds.
@@ -79,4 +80,10 @@ func TestOnlyProbesAreAnsweredDuringAScript(t *testing.T) {
 	probe.Must("PUBLISH", helloChannel, hello(master.Port, 0))
 	probe.Must("SUBSCRIBE", helloChannel)
 	reader.ExpectNext(`"whole"`)
+}
+
+func TestWritesThatShareABatchWithAScriptReachReplicasBeforeTheirReplies(t *testing.T) {
+	master, replica := watchedPair(t, "--busy-reply-threshold", "50")
+	master.SendRaw(stream("SET k v") + wire.Encode("EVAL", "while true do end", "0"))
+	testenv.Eventually(t, "the replica has the write", func() bool { return replica.Do("GET", "k").Text == "v" })
 }

@@ -48,6 +48,8 @@ type supervision struct {
 	epoch int64
 	// namedAs is the master of the last hello that this server heard as a settled master.
 	namedAs string
+	// founded is the group ID that this process took from a hello, if any.
+	founded string
 	// ownNames holds the host names in hellos that have been looked up since the
 	// start, and whether each leads here.
 	ownNames map[string]bool
@@ -112,6 +114,7 @@ func (r *Replicator) heard(from *session.Client, h hello) {
 	s.epoch = max(s.epoch, h.configEpoch)
 	if r.node.GroupID() == "" {
 		r.node.SetGroupID(h.group + "@" + h.master.String())
+		s.founded = r.node.GroupID()
 	}
 	r.setSupervised(r.hub.Now())
 	r.node.HeardSentinel(h.configEpoch, !settled && r.isNamed(from, h))

@@ -86,6 +86,7 @@ type hooks struct {
 	resetStats   []func()
 	beforeUnlock []func()
 	afterUnlock  []func()
+	beforeYield  []func()
 }
 
 // NewHub returns a hub with no handlers, which does not listen yet. Whatever
@@ -187,6 +188,10 @@ func (h *Hub) UseLock(lock sync.Locker) {
 func (h *Hub) BeforeUnlock(finish func()) {
 	h.hooks.beforeUnlock = append(h.hooks.beforeUnlock, finish)
 }
+
+// BeforeYield has finish called before a Yield, which lets out the replies of the
+// batch's earlier commands.
+func (h *Hub) BeforeYield(finish func()) { h.hooks.beforeYield = append(h.hooks.beforeYield, finish) }
 
 // AfterUnlock has write called after each batch, without the lock and before
 // replies are written to sockets. Calls may overlap, and must be brief.

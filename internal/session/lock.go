@@ -63,6 +63,9 @@ func (h *Hub) NowMillis() int64 {
 // for too long. Their commands must be refused, bar those that touch no data;
 // Yielded tells when. Callers of Lock stay out.
 func (h *Hub) Yield() {
+	for _, finish := range h.hooks.beforeYield {
+		finish()
+	}
 	interrupted, lockedAt := h.unit, h.lockedAt
 	if c := interrupted.client; c != nil && c.conn != nil {
 		c.conn.StandAside()

@@ -74,7 +74,7 @@ func (r *Round) Conduct() (findings []Finding) {
 	for i, e := range r.Events {
 		n := e.Nodes[0]
 		switch {
-		case e.Unasked && !r.diskFull(n, e.Began-time.Second, e.Began):
+		case e.Unasked && !r.diskFull(n, r.lastLookedAt(n, e.Began), e.Began):
 			findings = append(findings, *ErrExited.Broken("%v at %v", n, e.Began))
 		case e.Forced && !r.diskFull(n, e.Began, e.Down):
 			findings = append(findings, *ErrSlowStop.Broken("%v got SIGTERM at %v", n, e.Began))
@@ -83,6 +83,18 @@ func (r *Round) Conduct() (findings []Finding) {
 		}
 	}
 	return findings
+}
+
+// lastLookedAt returns the earliest time of an exit that was noticed at the given
+// one. The player looks every second, but not at a process that it has stalled.
+func (r *Round) lastLookedAt(n scenario.Node, noticed time.Duration) time.Duration {
+	looked := noticed - time.Second
+	for _, e := range r.Events {
+		if e.Kind == scenario.Stall && e.hits(n) && e.overlaps(looked, noticed) {
+			looked = min(looked, e.Began-time.Second)
+		}
+	}
+	return looked
 }
 
 func (r *Round) undisturbed(failover int) bool {

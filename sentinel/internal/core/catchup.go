@@ -21,14 +21,14 @@ type catchUp struct {
 
 // donorFor returns the replica that has the most of what the target lacks, or nil.
 func (m *Machine) donorFor(target *server, since time.Time) *server {
-	if target.info.Role != events.Replica || target.info.Seat != nil {
+	if m.claim(target) != follower || target.info.Seat != nil {
 		return nil
 	}
 	best := target
 	for _, s := range target.group.replicas() {
-		usable := s.informedSince(since) && m.answers(s) && s.foreign == "" && !s.loading() && s.info.Role == events.Replica
+		usable := s.informedSince(since) && m.answers(s) && s.foreign == "" && !s.loading() && m.claim(s) == follower
 		// Redis feeds a replica only once it is promoted, which priority 0 forbids.
-		if usable && (s.info.Picket || s.priority != 0) && m.provenance(s) == proven && (s.aheadOf(best) || m.provenance(best) > unproven) {
+		if usable && (s.info.Picket || s.priority != 0 || s.restartedAsMaster) && m.provenance(s) == proven && (s.aheadOf(best) || m.provenance(best) > unproven) {
 			best = s
 		}
 	}
@@ -49,14 +49,15 @@ func (s *server) aheadOf(other *server) bool {
 	if s.info.History == other.info.History {
 		return s.info.Offset > other.info.Offset
 	}
-	return s.info.History == s.group.lineage.current() || s.info.PreviousHistory == other.info.History
+	return s.info.History == s.group.lineage.current() ||
+		s.info.PreviousHistory == other.info.History && s.info.BranchOffset >= other.info.Offset
 }
 
 func (m *Machine) beginCatchUp(g *group, f *failover, donor *server) {
 	m.enter(f, catchingUp)
 	f.catchUp = catchUp{donor: donor, goal: donor.info.Offset}
 	m.emitFailover(g, events.StateCatchUp, donor)
-	if !donor.info.Picket || !f.target.info.Picket {
+	if donor.restartedAsMaster || !donor.info.Picket || !f.target.info.Picket {
 		// No client is told of this promotion.
 		f.donorPromoted = true
 		m.command(donor, Request{Verb: Promote})

@@ -12,7 +12,7 @@ import (
 type round struct {
 	epoch uint64
 	since time.Time
-	// reruns counts the elections that came just before it and changed nothing.
+	// reruns counts the elections that came just before it and elected nobody.
 	// Each doubles the timers, until they fit a slow network.
 	reruns int
 }
@@ -22,8 +22,9 @@ type candidacy struct {
 	// turn is when it will stand, once nothing else is in the way.
 	turn time.Time
 	// notBefore and setbacks space out attempts that won and then failed.
-	notBefore time.Time
-	setbacks  int
+	notBefore     time.Time
+	setbacks      int
+	afterHandover bool
 }
 
 func (g *group) election() quorum.Election {
@@ -38,12 +39,13 @@ func (m *Machine) handoverPossible(g *group) bool {
 	return g.roundOpen() && !m.elapsed(g.round.since, g.handoverTimeout()+settleTime)
 }
 
-// Plausible reports whether another sentinel can have come by an epoch honestly.
-// One near the end of the range would leave no room to count on, and so end all
-// elections. Epochs that an operator has made from timestamps pass.
+// Plausible reports whether another sentinel can have come by an epoch honestly. One
+// near the end of the range would leave no room to count on, and so end all elections.
+// The ceiling is the time in nanoseconds. It rises faster than any group can count, so
+// an epoch that is forged just below it does not strand sentinels that join later.
 func (m *Machine) Plausible(epoch uint64) bool {
-	const highestStart, longestStep = 1 << 53, 1 << 32
-	return epoch <= max(m.currentEpoch, highestStart)+longestStep
+	const longestStep = 1 << 16
+	return epoch <= max(m.currentEpoch+longestStep, uint64(max(m.now.UnixNano(), 0)))
 }
 
 func (m *Machine) raiseEpoch(g *group, epoch uint64) {
@@ -59,7 +61,8 @@ func (m *Machine) noteRound(g *group, epoch uint64) {
 		return
 	}
 	next := round{epoch: epoch, since: m.now}
-	if g.roundOpen() && m.now.Sub(g.round.since) < 3*m.electionTimeout(g) {
+	_, last := g.election().Count(g.votes(g.round.epoch))
+	if g.roundOpen() && last != quorum.Decided && m.now.Sub(g.round.since) < 3*m.electionTimeout(g) {
 		next.reruns = g.round.reruns + 1
 	}
 	g.round, g.candidacy.turn = next, time.Time{}
@@ -71,9 +74,9 @@ func (m *Machine) castVote(g *group, candidate string, epoch uint64) {
 	if epoch <= g.vote.Epoch || epoch < m.currentEpoch {
 		return
 	}
+	m.noteRound(g, epoch)
 	g.vote = Vote{Leader: candidate, Epoch: epoch}
 	m.promise(g)
-	m.noteRound(g, epoch)
 	m.stir(g)
 	m.emitText(events.VoteForLeader, g, "%s %d", candidate, epoch)
 }
@@ -199,7 +202,7 @@ func (m *Machine) deferring(g *group) bool {
 	if leader := g.findPeer(winner); leader != nil && !leader.down() {
 		if m.agrees(leader) {
 			patience = 2 * g.FailoverTimeout
-		} else if !g.odown() {
+		} else if !g.odown() && g.master.info.HandingOver {
 			patience = g.handoverTimeout() + settleTime
 		}
 	}

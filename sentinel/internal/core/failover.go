@@ -252,6 +252,7 @@ func (m *Machine) backOff(g *group) {
 	}
 	c.notBefore = m.now.Add(doubled(settleTime/2, c.setbacks, 2*g.FailoverTimeout+settleTime))
 	c.setbacks++
+	c.afterHandover = !g.odown()
 	g.failover, g.request.seekingSince = nil, time.Time{}
 	m.reached(c.notBefore)
 }

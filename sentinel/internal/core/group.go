@@ -76,11 +76,13 @@ type server struct {
 	helloHeldAt time.Time
 	// deposed marks a former master that has not been seen to step down, or that
 	// has forgotten it in a restart.
-	deposed       bool
-	formerMaster  bool
-	demotedAt     time.Time
-	astraySince   time.Time
-	failedToServe time.Time // when its promotion last failed
+	deposed      bool
+	formerMaster bool
+	demotedAt    time.Time
+	// restartedAsMaster marks a replica that its config, and no promotion, has made a master.
+	restartedAsMaster bool
+	astraySince       time.Time
+	failedToServe     time.Time // when its promotion last failed
 }
 
 // peer is another sentinel, as one group sees it.

@@ -46,7 +46,7 @@ func (m *Machine) awaitHandover(g *group, f *failover) {
 		m.failHandover(g, f, "the replica did not take over; the master carries on")
 	case resumed:
 		f.target.failedToServe = m.now
-		if g.request.pending() {
+		if g.request.accepted {
 			g.request.owed[f.target] = master.info.Offset
 		}
 		m.abort(g, events.AbortHandover, "the replica did not catch up in time; the master carries on")

@@ -73,11 +73,18 @@ func (g *group) refusing() bool {
 	return g.RefusedAfter > 0 && !s.refusedSince.IsZero() && s.refusedAt.Sub(s.refusedSince) >= g.RefusedAfter
 }
 
-// abdicated reports whether the master has called itself a replica for longer
-// than a handover, and the news of it, can explain.
+// abdicated reports whether the master has called itself a replica for longer than a
+// handover, and the news of it, can explain. If it has evidently handed over, and
+// nobody has announced that, clients need not wait so long.
 func (m *Machine) abdicated(g *group) bool {
 	s := g.master
-	return s.info.Role == events.Replica && s.informedSince(s.roleSince.Add(g.DownAfter+settleTime))
+	if s.info.Role != events.Replica {
+		return false
+	}
+	heir := m.sourceOf(s)
+	handedOver := heir != nil && heir != s && s.info.LinkUp && !s.info.HandingOver && s.info.Seat == nil && !s.infoAt.Before(s.roleSince) &&
+		heir.trusted() && heir.info.History == s.info.History && m.claim(heir) == successor && m.provenance(heir) == proven
+	return handedOver && m.elapsed(s.roleSince, announcementTime) || s.informedSince(s.roleSince.Add(g.DownAfter+settleTime))
 }
 
 func (m *Machine) unwritable(g *group) bool {
@@ -100,6 +107,10 @@ func (m *Machine) judgeObjectively(g *group) {
 		return
 	}
 	if g.odown() {
+		// Handovers that have failed say nothing about a failover.
+		if g.candidacy.afterHandover {
+			g.candidacy = candidacy{}
+		}
 		m.emitServer(events.ObjectivelyDown, g.master, fmt.Sprintf("#quorum %d/%d", agreeing+1, g.Quorum))
 	} else {
 		m.emitServer(events.ObjectivelyUp, g.master, "")

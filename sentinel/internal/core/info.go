@@ -22,6 +22,8 @@ type Info struct {
 	Picket bool
 	// GroupID is NAME@HOST:PORT, from the first hello that any member heard.
 	GroupID string
+	// FoundedGroup is true if this process took that ID from a hello, and brought none.
+	FoundedGroup bool
 	// BusyAfter is how long a Picket server answers PING during a script.
 	BusyAfter time.Duration
 
@@ -30,7 +32,12 @@ type Info struct {
 	History         string
 	PreviousHistory string
 	Offset          int64
-	Replicas        []Addr
+	BranchOffset    int64
+	// LoadedHistory and LoadedOffset are where a Picket server's data stood when it
+	// started, for as long as it has neither changed nor been synced.
+	LoadedHistory string
+	LoadedOffset  int64
+	Replicas      []Addr
 	// Syncing lists those of Replicas that are not online yet.
 	Syncing []Addr
 
@@ -89,11 +96,17 @@ func (info *Info) set(field, value string) {
 		info.Uptime = seconds(value)
 	case "master_replid":
 		info.History = value
+	case "second_repl_offset":
+		next, _ := strconv.ParseInt(value, 10, 64)
+		info.BranchOffset = max(next-1, 0)
 	case "repl_loaded_replid":
-		// No stream continues the data that it loaded, but that is where it came from.
-		info.History = value
+		info.LoadedHistory = value
+	case "repl_loaded_offset":
+		info.LoadedOffset, _ = strconv.ParseInt(value, 10, 64)
 	case "repl_group_id":
 		info.Picket, info.GroupID = true, value
+	case "repl_group_founded":
+		info.FoundedGroup = value == "1"
 	case "busy_ping_milliseconds":
 		info.BusyAfter = seconds(value) / 1000
 	case "blocked_clients":

@@ -105,8 +105,9 @@ func (m *Machine) noteClaim(s *server, h heardHello) {
 	if !s.checked || s.member() {
 		return
 	}
-	// One that was made anew has the group's name, one of its addresses, and no past.
-	if h.Group == s.group.name && h.ConfigEpoch == 0 && m.findServer(s.group, h.Master) != nil {
+	// One that was made anew has the group's name and no past. It may know the server
+	// by any of its addresses.
+	if h.Group == s.group.name && h.ConfigEpoch == 0 {
 		s.visitedAt = m.now
 	} else {
 		s.claimedAt = m.now
@@ -182,7 +183,8 @@ func (m *Machine) foundedElsewhere(s *server) bool {
 	}
 	host, port, _ := net.SplitHostPort(s.info.GroupID[at+1:])
 	founder, valid := ParseAddr(host, port)
-	return valid && (s.info.GroupID[:at] != g.name || m.findServer(g, founder) == nil)
+	here := s.info.FoundedGroup || founder.loopback() || m.findServer(g, founder) != nil
+	return valid && (s.info.GroupID[:at] != g.name || !here)
 }
 
 // mayBeRecreated reports whether the strangers around a server can be this

@@ -54,7 +54,7 @@ func (m *Machine) Resolved(now time.Time, host string, ips []string, gone bool) 
 	name.asking, name.doubted, name.failing, name.gone = false, false, len(ips) == 0, gone
 	moved := !name.failing && !m.staysAt(host, name, ips)
 	if moved {
-		if len(name.ips) > 0 {
+		if len(name.ips) > 0 && !slices.Contains(ips, name.ips[0]) {
 			m.emitText(events.AddressChange, nil, "%s %s %s", host, name.ips[0], ips[0])
 		}
 		name.ips = ips
@@ -81,13 +81,15 @@ func (m *Machine) staysAt(host string, name *hostname, ips []string) bool {
 	if len(name.ips) == 0 {
 		return false
 	}
-	used, works := name.ips[0], false
+	used, works, broken := name.ips[0], false, false
 	for _, l := range m.links {
-		works = works || l.addr.Host == host && l.connected()
+		if l.addr.Host == host {
+			works, broken = works || l.connected(), broken || !l.connected()
+		}
 	}
 	at := slices.Index(ips, used)
 	switch {
-	case at >= 0 && !works && len(ips) > 1:
+	case at >= 0 && broken && !works && len(ips) > 1:
 		copy(ips, slices.Concat(ips[at+1:], ips[:at+1]))
 		return false
 	case at < 0 && (!works || !slices.Contains(name.left, ips[0]) || m.now.Sub(name.givenAt) > nameLifetime):

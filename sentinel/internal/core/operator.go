@@ -69,6 +69,7 @@ func (m *Machine) Monitor(now time.Time, name string, master Addr, quorum int) e
 func (m *Machine) Remove(now time.Time, name string) error {
 	return m.operate(now, name, func(g *group) error {
 		m.emitServer(events.Unmonitor, g.master, "")
+		g.failover = nil
 		m.endRequest(g, ErrNoSuchGroup)
 		m.forget(g, slices.Clone(g.replicas()))
 		m.close(g.master.link)

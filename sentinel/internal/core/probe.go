@@ -179,11 +179,13 @@ func (m *Machine) informed(s *server, r Reply) {
 		m.emitServer(events.Reboot, s, "")
 		s.rightsProbe.wanted, s.astraySince, s.restartSeenAt = true, time.Time{}, m.now
 		s.deposed = s.deposed || s.formerMaster && info.Role == events.Master
+		s.restartedAsMaster = old.Role == events.Replica || s.restartedAsMaster || s.deposed
 		if s.pingError != "" || info.Loading {
 			s.rebootedAt = m.now
 		}
 		m.stir(g)
 	}
+	m.placeRestarted(s)
 	if info.Role != m.reportedRole(s, old) {
 		m.roleChanged(s)
 	}
@@ -227,6 +229,9 @@ func (m *Machine) reportedRole(s *server, info *Info) events.Role {
 
 func (m *Machine) roleChanged(s *server) {
 	s.roleSince = m.now
+	if s == s.group.master {
+		m.stir(s.group)
+	}
 	kind := events.RoleUnexpected
 	if (s.info.Role == events.Master) == (s == s.group.master) {
 		kind = events.RoleAsExpected

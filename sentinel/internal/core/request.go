@@ -28,8 +28,7 @@ type request struct {
 	seekingSince time.Time
 	// refusals counts the handovers that failed through no fault of the replica's data.
 	refusals int
-	// owed holds, for each replica that a pause did not let catch up, the offset
-	// that it must reach before writes are paused for it again.
+	// owed holds the offset that each replica must reach before writes are paused for it.
 	owed map[*server]int64
 }
 
@@ -65,7 +64,7 @@ func (m *Machine) Failover(now time.Time, name string, force bool) error {
 		case g.usableVoters() < g.election().Needed():
 			return ErrNoMajority
 		default:
-			g.request = request{since: m.now, owed: map[*server]int64{}}
+			g.request = request{since: m.now}
 			m.stir(g)
 		}
 		return nil
@@ -95,11 +94,24 @@ func (m *Machine) reviewRequest(g *group) {
 			m.endRequest(g, nil)
 		}
 	case !m.surveyed(g, r.since):
+	case r.owed == nil:
+		m.demandProgress(g)
+		m.reviewRequest(g)
 	case m.choose(g, m.requestMotive(g, r.since), r.since) != nil:
 		r.accepted, g.candidacy = true, candidacy{}
 		m.out.Rulings = append(m.out.Rulings, Ruling{Group: g.name})
 	case !g.awaitsSync() || m.elapsed(r.since, settleTime):
 		m.endRequest(g, m.refusal(g, m.requestMotive(g, r.since), r.since))
+	}
+}
+
+// demandProgress has each replica that lags show that it moves. A pause would be in
+// vain for one that does not.
+func (m *Machine) demandProgress(g *group) {
+	g.request.owed = map[*server]int64{}
+	for _, s := range g.replicas() {
+		g.request.owed[s] = min(g.master.info.Offset, s.info.Offset+1)
+		s.infoProbe.wanted = s.info.Offset < g.request.owed[s]
 	}
 }
 

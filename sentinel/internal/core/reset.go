@@ -16,7 +16,8 @@ type reserve struct {
 	peers    []PeerState
 }
 
-// Reset forgets a group's replicas and sentinels, and any failover in progress.
+// Reset forgets a group's replicas and sentinels, and any failover that has
+// yet to give an order.
 // Those that are alive are found again. Epochs, the last vote and what is known
 // of the master are kept, so that repeated resets cannot put off a failover.
 func (m *Machine) Reset(now time.Time, name string) error {
@@ -34,7 +35,11 @@ func (m *Machine) Reset(now time.Time, name string) error {
 				r.peers = append(r.peers, PeerState{ID: p.id, Addr: p.link.addr})
 			}
 		}
-		m.endRequest(g, ErrInterrupted)
+		// Servers that have been told to change roles will, and clients must hear of it.
+		if f := g.failover; f == nil || !f.committed() {
+			g.failover = nil
+			m.endRequest(g, ErrInterrupted)
+		}
 		m.forget(g, slices.DeleteFunc(slices.Clone(g.replicas()), m.leftBehind))
 		// The master's last INFO lists the replicas that have just been forgotten.
 		info := *g.master.info
@@ -50,12 +55,11 @@ func (m *Machine) Reset(now time.Time, name string) error {
 // leftBehind reports whether a live server has yet to be moved to the new master,
 // which therefore cannot list it. Forgotten, a former master would stay writable.
 func (m *Machine) leftBehind(s *server) bool {
-	source := m.sourceOf(s)
-	return s.connected() && s.foreign == "" && (s.deposed || source != nil && source.formerMaster)
+	source, promoting := m.sourceOf(s), s.group.failover != nil
+	return s.connected() && s.foreign == "" && (promoting || s.deposed || source != nil && source.formerMaster)
 }
 
 func (m *Machine) forget(g *group, replicas []*server) {
-	g.failover = nil
 	for _, s := range replicas {
 		m.removeReplica(s)
 	}

@@ -124,7 +124,7 @@ const (
 
 func (m *Machine) claim(s *server) claim {
 	g := s.group
-	if s.info.Role != events.Master {
+	if s.info.Role != events.Master || s.restartedAsMaster {
 		return follower
 	}
 	if s.info.PreviousHistory != "" && s.info.PreviousHistory == g.lineage.current() {

@@ -71,3 +71,23 @@ func (m *Machine) mendLink(s *server) {
 		m.send(s.group, s.link, nil, Request{Verb: DropLink})
 	}
 }
+
+// placeRestarted makes the INFO of a server that has restarted comparable with the
+// replicas'. It has begun a history of its own, as a promoted one has, but its data
+// is no newer than where it left the group's.
+func (m *Machine) placeRestarted(s *server) {
+	info := s.info
+	if info.Role == events.Master && s == s.group.master || info.Seat != nil {
+		s.restartedAsMaster = false
+		return
+	}
+	switch {
+	case info.LoadedHistory != "":
+		info.History, info.Offset = info.LoadedHistory, info.LoadedOffset
+		s.restartedAsMaster = info.Role == events.Master
+	case info.Role != events.Master:
+		s.restartedAsMaster = false
+	case s.restartedAsMaster && info.PreviousHistory != "":
+		info.History, info.Offset = info.PreviousHistory, info.BranchOffset
+	}
+}

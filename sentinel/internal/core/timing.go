@@ -66,6 +66,8 @@ const (
 	votingWindow = 150 * time.Millisecond
 	// helloPatience is how long a hello may block a connection.
 	helloPatience = 250 * time.Millisecond
+	// announcementTime is allowed for a leader to tell of a handover that it ordered.
+	announcementTime = 200 * time.Millisecond
 	// settleTime is allowed for another party's action to show.
 	settleTime = time.Second
 	// longestHandover bounds the pause in writes of a planned failover.

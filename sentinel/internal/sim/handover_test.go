@@ -41,10 +41,7 @@ func TestReplicaThatHasCaughtUpIsPromptedToSaySo(t *testing.T) {
 
 func TestMasterCarriesOnUntilAReplicaCanCatchUp(t *testing.T) {
 	s := tell(t, standard(1))
-	s.a.lag, s.b.lag = 1, 1
-	s.run(time.Second)
-	s.first.diskFull = true // so that its offset stands still
-	s.must(s.sentinels[0].failover(false))
+	s.requestFailoverThenLag()
 	s.stays(time.Minute)
 	s.saw(events.AbortHandover, "the master carries on")
 	s.saw(events.Ineligible, "it has yet to catch up")
@@ -55,11 +52,62 @@ func TestMasterCarriesOnUntilAReplicaCanCatchUp(t *testing.T) {
 	s.expectMaster(s.replaced(s.first, 2*time.Second), s.b)
 }
 
-func TestRequestThatNoReplicaCanMeetEndsAtFailoverTimeout(t *testing.T) {
-	s := tell(t, standard(1))
-	s.a.lag, s.b.lag, s.first.diskFull = 1, 1, true
+// requestFailoverThenLag has the replicas stop, one byte short, once they have shown that they move.
+func (s *story) requestFailoverThenLag() {
+	s.a.lag, s.b.lag = 1, 1
 	s.run(time.Second)
 	s.must(s.sentinels[0].failover(false))
+	s.within(time.Second, "it was accepted", func() bool { return len(s.sentinels[0].rulings) > 0 })
+	s.first.diskFull = true // so that its offset stands still
+}
+
+func TestFailoverToReplicasThatDoNotMoveIsRefusedWithNoPause(t *testing.T) {
+	s := tell(t, standard(1))
+	s.a.stuck, s.b.stuck = true, true
+	s.run(time.Second)
+	s.must(s.sentinels[0].failover(false))
+	s.stays(1100 * time.Millisecond)
+	if err := s.sentinels[0].rulings[0].Err; !errors.Is(err, core.ErrNoGoodReplica) || s.first.received[core.HandOver] > 0 {
+		t.Errorf("the ruling is %v", err)
+	}
+	s.saw(events.Ineligible, "it has yet to catch up")
+}
+
+func TestHandoverThatNobodyAnnouncesIsFollowedAtOnce(t *testing.T) {
+	for name, interrupt := range map[string]func(*story){
+		"the leader dies": func(s *story) { s.sentinels[0].stop() },
+		"all are reset":   (*story).resetAll,
+	} {
+		t.Run(name, func(t *testing.T) {
+			forSeeds(t, func(t *testing.T, seed uint64) {
+				l := standard(seed)
+				l.settings.DownAfter = time.Minute
+				s := tell(t, l)
+				s.must(s.sentinels[0].failover(false))
+				s.within(time.Second, "it was ordered", func() bool { return s.first.received[core.HandOver] > 0 })
+				interrupt(s)
+				s.replaced(s.first, 2500*time.Millisecond)
+			})
+		})
+	}
+}
+
+func TestOnlyARedisMastersBlockedClientsAreClosedAheadOfAHandover(t *testing.T) {
+	for _, groupID := range []string{"", "g"} {
+		s := newStory(t, standard(1))
+		s.first.groupID, s.first.blockedClients = groupID, true
+		s.begin()
+		s.must(s.sentinels[0].failover(false))
+		s.replaced(s.first, time.Second)
+		if s.first.blockedClients != (groupID != "") {
+			t.Errorf("with the ID %q, clients are left: %t", groupID, s.first.blockedClients)
+		}
+	}
+}
+
+func TestRequestThatNoReplicaCanMeetEndsAtFailoverTimeout(t *testing.T) {
+	s := tell(t, standard(1))
+	s.requestFailoverThenLag()
 	s.stays(3*time.Minute + time.Second)
 	s.saw(events.AbortHandover, "within failover-timeout")
 }
@@ -183,9 +231,7 @@ func TestMasterThatIsShuttingDownIsReplacedAtOnce(t *testing.T) {
 func TestSlowHandoverIsWatchedCloselyAgainAfterAHint(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
 		s := tell(t, standard(seed))
-		s.a.lag, s.b.lag, s.first.diskFull = 1, 1, true
-		s.run(time.Second)
-		s.must(s.sentinels[0].failover(false))
+		s.requestFailoverThenLag()
 		s.stays(time.Second + time.Duration(seed%10)*10*time.Millisecond)
 		s.a.lag, s.b.lag = 0, 0
 		s.within(time.Second, "the master stepped down", func() bool { return !s.first.isMaster() })
@@ -201,4 +247,13 @@ func TestPublishedHintAloneStartsNothing(t *testing.T) {
 	}
 	s.stays(10 * time.Second)
 	s.never(events.TryFailover, events.HandoverRequested)
+}
+
+func TestRefusedHandoversDoNotDelayAFailover(t *testing.T) {
+	s := tell(t, standard(1))
+	s.first.refuses[core.HandOver], s.first.wantsHandover = "NOPERM no", true
+	s.first.publish(core.HandoverHint)
+	s.run(20 * time.Second)
+	s.first.kill()
+	s.replaced(s.first, 1200*time.Millisecond)
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"testing"
 	"time"
@@ -177,6 +178,10 @@ func TestMemberThatReturnsWithRecreatedCompanionsIsDemoted(t *testing.T) {
 			master.groupID = groupName + "@" + master.addr.String()
 			freshSentinel(s, master)
 		}},
+		"a sentinel that calls it by another address": {false, func(s *story, master *server) {
+			master.alias, master.groupID, master.founded = "10.0.5.1", groupName+"@10.0.5.1:6379", true
+			s.addSentinel(core.Addr{Host: master.alias, Port: serverPort}, standard(1).settings).start()
+		}},
 		"a replica's own sentinel": {true, func(s *story, master *server) {
 			s.sentinels[0].stop()
 			s.run(2 * time.Second)
@@ -228,18 +233,23 @@ func TestSentinelOnTwoNetworksKeepsOneAddress(t *testing.T) {
 }
 
 func TestAbsurdEpochBlocksNoElection(t *testing.T) {
-	for _, epoch := range []uint64{1 << 53, 1<<53 + 1<<32, 1<<62 - 1, 1<<63 - 1} {
+	const highestPlausible = 0
+	for _, epoch := range []uint64{highestPlausible, 1<<62 - 1, 1<<63 - 1} {
 		s := tell(t, standard(1))
+		epoch = cmp.Or(epoch, uint64(s.now().UnixNano()))
 		from := s.sentinels[0]
 		s.first.publish(core.Hello{Addr: from.addr, ID: from.id, Group: groupName, Master: s.first.addr, CurrentEpoch: epoch}.String())
 		s.run(time.Second)
 		s.sentinels[1].machine.Answer(s.now(), core.Question{Master: s.first.addr, Epoch: epoch, Candidate: s.newID()})
 		s.run(5 * time.Second)
 		s.first.kill()
-		s.replaced(s.first, 2*time.Second)
-		if got := from.disk.CurrentEpoch; got > 1<<54 {
+		next := s.replaced(s.first, 2*time.Second)
+		if got := from.disk.CurrentEpoch; got > 1<<61 {
 			t.Errorf("after a hello with %d the epoch is %d", epoch, got)
 		}
+		newcomer := s.addSentinel(next.addr, standard(1).settings)
+		newcomer.start()
+		s.within(5*time.Second, "a new sentinel joined", func() bool { return len(newcomer.view().Peers) == 3 })
 	}
 }
 

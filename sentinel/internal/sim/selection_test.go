@@ -288,3 +288,30 @@ func TestGroupInWhichNobodyHasDataStartsAgainAtOnce(t *testing.T) {
 	}
 	s.within(15*time.Second, "one was promoted", s.converged)
 }
+
+func TestStaleReplicaThatRestartsAsAMasterIsNotTakenForPromoted(t *testing.T) {
+	s := tell(t, standard(1))
+	s.a.kill()
+	s.run(2 * time.Second)
+	s.first.kill()
+	s.a.source = core.Addr{}
+	s.a.start()
+	s.expectMaster(s.replaced(s.first, 2*time.Second), s.b)
+}
+
+func TestReplicaOfAStaleMasterIsNoDonor(t *testing.T) {
+	s := newStory(t, layout{seed: 1, servers: 4, sentinels: 3, settings: standard(1).settings})
+	s.begin()
+	stale := s.servers[3]
+	s.a.kill()
+	stale.kill()
+	s.run(2 * time.Second)
+	s.first.kill()
+	most := s.b.offset
+	s.a.source, stale.source, s.a.diskFull = core.Addr{}, s.a.addr, true
+	s.a.start()
+	stale.start()
+	if next := s.replaced(s.first, 2*time.Second); next != s.b || next.offset < most {
+		t.Errorf("%s was promoted at %d of %d", next.addr, next.offset, most)
+	}
+}

@@ -28,20 +28,23 @@ type server struct {
 	unlinkedAt  time.Duration
 
 	history, previousHistory string
-	offset                   int64
+	offset, branchOffset     int64
 	hasKeys                  bool
 
 	successor        *server // during FAILOVER
 	handoverDeadline time.Duration
 
 	loading, diskFull, wantsHandover bool
-	cannotSync                       bool
+	// stuck keeps its link up, and applies nothing.
+	stuck      bool
+	cannotSync bool
 	// slowToAck holds up a handover to it until it is prompted.
 	slowToAck bool
 	// lag is how far it stays behind its master.
 	lag int64
 	// groupID is set on a Picket server.
-	groupID string
+	groupID                 string
+	founded, blockedClients bool
 	// writesPaused holds hellos, as CLIENT PAUSE does.
 	writesPaused bool
 	// severed keeps a replica's link up in its own eyes, until it is told to drop it.
@@ -98,7 +101,9 @@ func (s *server) wipe() {
 	s.history, s.previousHistory, s.offset, s.hasKeys = s.w.newID(), "", 0, false
 }
 
-func (s *server) branch() { s.history, s.previousHistory = s.w.newID(), s.history }
+func (s *server) branch() {
+	s.history, s.previousHistory, s.branchOffset = s.w.newID(), s.history, s.offset
+}
 
 func (s *server) unlink() {
 	if s.linked {
@@ -165,7 +170,7 @@ func (s *server) lead() {
 
 func (s *server) sync() {
 	source := s.w.serverAt(s.source)
-	if s.severed {
+	if s.severed || s.stuck {
 		return
 	}
 	if s.cannotSync || !s.reaches(source) || !source.isMaster() && !source.linked && (source.groupID == "" || source.offset <= s.offset && !s.linked) {
@@ -181,8 +186,8 @@ func (s *server) sync() {
 func (s *server) info() *core.Info {
 	info := &core.Info{
 		RunID: s.runID, Role: events.Master, Uptime: (s.w.clock - s.startedAt).Truncate(time.Second),
-		History: s.history, PreviousHistory: s.previousHistory, Offset: s.offset,
-		Picket: s.groupID != "", GroupID: s.groupID,
+		History: s.history, PreviousHistory: s.previousHistory, Offset: s.offset, BranchOffset: s.branchOffset,
+		Picket: s.groupID != "", FoundedGroup: s.founded, HasBlockedClients: s.blockedClients, GroupID: s.groupID,
 		HasKeys: s.hasKeys, Loading: s.loading, AOFFailing: s.diskFull,
 		HandingOver: s.successor != nil, WantsHandover: s.wantsHandover, Seat: s.describeSeat(),
 	}
@@ -229,6 +234,7 @@ func (s *server) serve(r core.Request) core.Reply {
 		}
 		s.dropSubscribers()
 	case core.HandOver:
+		s.blockedClients = s.blockedClients && !r.CloseClients
 		s.successor, s.handoverDeadline = s.w.serverAt(r.Target), s.w.clock+r.Patience
 	case core.CancelHandOver:
 		s.successor = nil
