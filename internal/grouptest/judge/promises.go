@@ -111,7 +111,7 @@ func (r *Round) promiseTo(w Write, survivors map[int]int) Check {
 		return ErrLostPlanned
 	case r.confirmedByAll(w) && len(robbed) == 0:
 		return ErrLostEverybody
-	case w.Server == r.Master && w.Done < r.masterDisturbed() && w.Confirmed > r.harmedConfirmers(w):
+	case w.Server == r.Master && w.Done < r.masterDisturbed() && w.Confirmed > r.harmedConfirmers(w) && !r.overruled(w):
 		return ErrLostUnharmed
 	case r.acknowledgedOnWaking(w):
 		return ErrLostDeposed
@@ -142,6 +142,16 @@ func (r *Round) savedOnTheWayOut(e Event) bool {
 
 func (r *Round) couldSetAside(n scenario.Node, w Write, robbed map[scenario.Node]bool) bool {
 	return !robbed[n] && !r.diskFull(n, w.Sent, never)
+}
+
+// overruled reports whether a master came back without a write, and was then sent
+// REPLICAOF NO ONE, which is the order to serve what it has.
+func (r *Round) overruled(w Write) bool {
+	return r.any(func(down Event) bool {
+		return down.downsServer() && down.hits(w.Server) && !down.OnDisk[w.ID] && r.any(func(e Event) bool {
+			return e.Kind == scenario.RepeatRole && e.hits(w.Server) && e.Began >= down.Ended
+		})
+	})
 }
 
 // reignUndone reports whether a server became the master in this round, and the

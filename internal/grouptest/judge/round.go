@@ -48,7 +48,7 @@ type Event struct {
 	Unasked, Forced bool
 	// OnDisk has the writes in the files that a server started from again.
 	OnDisk map[int]bool
-	// Ignored marks a SENTINEL FAILOVER that was accepted, and changed nothing in time.
+	// Ignored marks a SENTINEL FAILOVER that found no replica, or changed nothing in time.
 	Ignored bool
 }
 

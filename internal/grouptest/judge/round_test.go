@@ -119,6 +119,8 @@ func TestAsynchronousPromises(t *testing.T) {
 		{"everybody kept it", byAll, []Event{kill(0, 2, 3, kept), kill(1, 2, 3, kept), kill(2, 2, 3, kept)}, nil, ErrLostEverybody},
 		{"old data", nil, []Event{kill(0, 2, 3)}, func(r *Round) { r.Before = []int{1} }, ErrLostUnharmed},
 		{"either replica had it", byOne, []Event{kill(0, 2, 9)}, nil, ErrLostUnharmed},
+		{"an operator overrules the restarted master", byOne, []Event{kill(0, 2, 9), event(scenario.RepeatRole, server(0), 10, 10)}, nil, ""},
+		{"the operator's command came before the crash", byOne, []Event{event(scenario.RepeatRole, server(0), 2, 2), kill(0, 3, 9)}, nil, ErrLostUnharmed},
 		{"only a dead replica may have had it", byOne, []Event{kill(0, 2, 9), kill(1, 2, 9)}, nil, ""},
 		{"the other replica was cut off", byOne, []Event{event(scenario.Partition, server(1), 0, 3), kill(0, 2, 9)}, nil, ErrLostUnharmed},
 		{"only priority 0 may have had it", byOne, []Event{kill(0, 2, 9)}, func(r *Round) { r.Setup.Priorities[1] = 0 }, ""},

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -193,14 +194,15 @@ func (p *player) command(e *judge.Event) (err error) {
 	return err
 }
 
-// failOver reports whether the sentinel accepts, and then names no other server in time.
+// failOver reports whether the sentinel finds no replica, or accepts and then names no
+// other server in time.
 func (p *player) failOver(c *conn) (ignored bool, err error) {
 	before, err := c.masterAddress()
 	if err == nil {
 		_, err = c.do("SENTINEL", "FAILOVER", scenario.GroupName)
 	}
 	if err != nil {
-		return false, err
+		return strings.Contains(err.Error(), "NOGOODSLAVE"), err
 	}
 	for deadline := time.Now().Add(judge.FailoverWithin); time.Now().Before(deadline) && p.ctx.Err() == nil; {
 		p.sleep(retryPeriod)
