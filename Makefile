@@ -3,7 +3,7 @@ DIST ?= dist
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 
 PROGRAMS := server sentinel drill
-VERSION := $(shell sed -n 's/.*Picket = "\(.*\)"/\1/p' internal/version/version.go)
+VERSION := $(shell sed -n 's/.*Picket = "\(.*\)"/\1/p' internal/process/version/version.go)
 ARCHIVES := $(PLATFORMS:%=picket-$(VERSION)-%.tar.gz)
 SHA256SUM := $(if $(shell command -v sha256sum),sha256sum,shasum -a 256)
 LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
@@ -44,7 +44,7 @@ race:
 	CGO_ENABLED=1 go test -race -short -timeout 20m ./...
 
 bench: build
-	go run ./internal/benchmark $(ARGS)
+	go run ./internal/testing/benchmark $(ARGS)
 
 lint:
 	go run $(LINTER) run ./...

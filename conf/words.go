@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/internal/text/words"
 )
 
 const spaces = " \t\r\n\v\f"

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func promtool(t *testing.T, input string, args ...string) {

@@ -17,7 +17,7 @@ import (
 	"github.com/picket-ha/picket/internal/drill/group"
 	"github.com/picket-ha/picket/internal/drill/process"
 	"github.com/picket-ha/picket/internal/drill/remote"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // clientJob tells a client library to add 0, 1, 2 and so on to a set on the

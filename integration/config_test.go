@@ -17,9 +17,9 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/drill/process"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
-	"github.com/picket-ha/picket/internal/tlsconfig/tlstest"
+	"github.com/picket-ha/picket/internal/net/tlsconfig/tlstest"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 // installation is a folder, a port and a config file, as an operator has them.

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 // Memory is bounded here by what the server counts, which does not depend on

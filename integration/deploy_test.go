@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // appLogin is what the files in deploy give applications and HAProxy.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/check"
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // onEachProduct runs a test on a healthy, password-protected group of Picket,

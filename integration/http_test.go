@@ -9,9 +9,9 @@ import (
 
 	"github.com/picket-ha/picket/conf"
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/browser"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/browser"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 var screenshots = flag.String("screenshots", "", "folder that gets pictures of the sentinel's page")

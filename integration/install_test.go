@@ -11,8 +11,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/version"
+	"github.com/picket-ha/picket/internal/process/version"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // The two ways run one after the other, so that the second compiles nothing.

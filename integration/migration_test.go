@@ -13,8 +13,8 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/group"
 	"github.com/picket-ha/picket/internal/drill/remote"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 // guideStep matches the two kinds of command in the guide: one that is run,

@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/sample"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/sample"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 // expectVerdict runs a file checker, and checks its exit status and output.

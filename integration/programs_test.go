@@ -9,7 +9,7 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // builds has, for each folder under cmd, a function that builds it on first use.

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 // supervisedGroup returns a settled group whose servers know that they are

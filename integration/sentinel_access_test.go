@@ -7,7 +7,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 func TestSentinelEnforcesAuthAndACLOnEveryCommand(t *testing.T) {

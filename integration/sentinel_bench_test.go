@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 var idleReplicas = flag.Int("idle-replicas", 2, "replicas in each group of BenchmarkIdleSentinel")

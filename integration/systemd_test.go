@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // firstMatch returns the first group of a pattern that a whole line matches.

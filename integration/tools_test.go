@@ -14,8 +14,8 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/group"
 	"github.com/picket-ha/picket/internal/drill/process"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 // redisTool returns a command of redis-cli or redis-benchmark for the node.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 	"github.com/picket-ha/picket/replication/internal/backlog"
 )
 

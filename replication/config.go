@@ -9,7 +9,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
 )
 
 // Host is what a Node needs from the server around it.

@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func TestSendWritesTheStreamBeforeItReturns(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 )
 
 const errAlreadyMaster resp.Error = "ERR PSYNC FAILOVER can't be sent to a master."

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
 	"github.com/picket-ha/picket/replication/internal/spill"
 )
 

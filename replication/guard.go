@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 )
 
 // A supervised replica does not let a restarted master empty it. Before PSYNC

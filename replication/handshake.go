@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 	"github.com/picket-ha/picket/replication/internal/wire"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
-	"github.com/picket-ha/picket/internal/transport/rawio"
+	"github.com/picket-ha/picket/internal/net/transport/rawio"
 )
 
 const (

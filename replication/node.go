@@ -15,8 +15,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
 	"github.com/picket-ha/picket/replication/internal/backlog"
 )
 

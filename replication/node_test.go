@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 	"github.com/picket-ha/picket/replication"
 )
 

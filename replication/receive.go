@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 	"github.com/picket-ha/picket/replication/internal/wire"
 )
 

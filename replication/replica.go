@@ -12,8 +12,8 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
-	"github.com/picket-ha/picket/internal/number"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/text/number"
 	"github.com/picket-ha/picket/replication/internal/backlog"
 	"github.com/picket-ha/picket/replication/internal/wire"
 )

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
 	"github.com/picket-ha/picket/replication/internal/spill"
 )
 

@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/events"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 // sameAsRedis are commands whose replies must match Redis Sentinel's exactly.

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/picket-ha/picket/internal/glob"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/text/glob"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 

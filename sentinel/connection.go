@@ -14,10 +14,10 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/maintnotifications"
 
-	"github.com/picket-ha/picket/internal/network"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/tlsconfig"
+	"github.com/picket-ha/picket/internal/net/network"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/tlsconfig"
+	"github.com/picket-ha/picket/internal/process/settings"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 

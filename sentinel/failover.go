@@ -3,8 +3,8 @@ package sentinel
 import (
 	"strings"
 
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 

@@ -15,11 +15,11 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/picket-ha/picket/events"
-	"github.com/picket-ha/picket/internal/network"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/net/network"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/process/settings"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 func TestMain(m *testing.M) {

@@ -1,7 +1,7 @@
 package sentinel
 
 import (
-	"github.com/picket-ha/picket/internal/web"
+	"github.com/picket-ha/picket/internal/net/web"
 	"github.com/picket-ha/picket/sentinel/internal/proxy"
 	"github.com/picket-ha/picket/sentinel/internal/status"
 )

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func TestHTTPShowsNoSecret(t *testing.T) {

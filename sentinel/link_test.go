@@ -15,10 +15,10 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/events"
-	"github.com/picket-ha/picket/internal/network"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
-	"github.com/picket-ha/picket/internal/tlsconfig/tlstest"
+	"github.com/picket-ha/picket/internal/net/network"
+	"github.com/picket-ha/picket/internal/net/tlsconfig/tlstest"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 

@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/picket-ha/picket/internal/transport"
+	"github.com/picket-ha/picket/internal/net/transport"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 	"github.com/picket-ha/picket/sentinel/internal/proxy"
 )

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 func proxyLine(port int) string { return "sentinel proxy m " + testenv.Addr(port) }

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/events"
-	"github.com/picket-ha/picket/internal/info"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/observe/info"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/redis/go-redis/v9/logging"
 
-	"github.com/picket-ha/picket/internal/cmdline"
-	"github.com/picket-ha/picket/internal/daemon"
+	"github.com/picket-ha/picket/internal/process/cmdline"
+	"github.com/picket-ha/picket/internal/process/daemon"
 )
 
 // Main runs picket-sentinel with a command line like os.Args, and returns its

@@ -4,11 +4,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/picket-ha/picket/internal/commands/aclcmd"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/transport"
+	"github.com/picket-ha/picket/internal/command/aclcmd"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/net/transport"
+	"github.com/picket-ha/picket/internal/process/settings"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 

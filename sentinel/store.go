@@ -14,9 +14,9 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/picket-ha/picket/conf"
-	"github.com/picket-ha/picket/internal/commands/aclcmd"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/command/aclcmd"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/process/settings"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 

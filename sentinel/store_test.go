@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func TestConfigErrorsNameTheLineAndTheCause(t *testing.T) {

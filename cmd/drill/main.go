@@ -6,9 +6,9 @@ package main
 import (
 	"os"
 
-	"github.com/picket-ha/picket/internal/cmdline"
 	"github.com/picket-ha/picket/internal/drill"
-	"github.com/picket-ha/picket/internal/filecheck"
+	"github.com/picket-ha/picket/internal/persistence/filecheck"
+	"github.com/picket-ha/picket/internal/process/cmdline"
 	"github.com/picket-ha/picket/internal/server"
 	"github.com/picket-ha/picket/sentinel"
 )

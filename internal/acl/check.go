@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 )
 
 // Reason is the kind of thing that was refused.

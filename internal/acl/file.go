@@ -8,7 +8,7 @@ import (
 	"unicode"
 
 	"github.com/picket-ha/picket/conf"
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 
 	"github.com/picket-ha/picket/conf"
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func load(t *testing.T, us *Users, text string) error {

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 )
 
 // ruleFault is what is wrong with a rule, in Redis's words.

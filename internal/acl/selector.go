@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/glob"
+	"github.com/picket-ha/picket/internal/text/glob"
 )
 
 // Selector is one self-contained grant of commands, keys and channels.

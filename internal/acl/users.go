@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 )
 
 // DefaultName is the name of the user that every connection starts as.

@@ -8,7 +8,7 @@ import (
 	"github.com/picket-ha/picket/internal/drill/group"
 	"github.com/picket-ha/picket/internal/drill/report"
 	"github.com/picket-ha/picket/internal/drill/scenario"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // target is what a fault may cost Picket: the median outage at most so long,

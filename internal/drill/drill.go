@@ -17,10 +17,10 @@ import (
 	redislog "github.com/redis/go-redis/v9/logging"
 	"github.com/urfave/cli/v2"
 
-	"github.com/picket-ha/picket/internal/cmdline"
 	"github.com/picket-ha/picket/internal/drill/group"
-	"github.com/picket-ha/picket/internal/logging"
-	"github.com/picket-ha/picket/internal/version"
+	"github.com/picket-ha/picket/internal/process/cmdline"
+	"github.com/picket-ha/picket/internal/process/logging"
+	"github.com/picket-ha/picket/internal/process/version"
 )
 
 // The exit statuses.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/redis/go-redis/v9/logging"
 
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/tlsconfig/tlstest"
+	"github.com/picket-ha/picket/internal/net/tlsconfig/tlstest"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func TestMain(m *testing.M) {

@@ -15,7 +15,7 @@ import (
 	"github.com/picket-ha/picket/internal/drill/remote"
 	"github.com/picket-ha/picket/internal/drill/report"
 	"github.com/picket-ha/picket/internal/drill/scenario"
-	"github.com/picket-ha/picket/internal/logging"
+	"github.com/picket-ha/picket/internal/process/logging"
 )
 
 const (

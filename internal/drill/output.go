@@ -12,7 +12,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/report"
 	"github.com/picket-ha/picket/internal/drill/workload"
-	"github.com/picket-ha/picket/internal/logging"
+	"github.com/picket-ha/picket/internal/process/logging"
 )
 
 // measuringFlags are those that run and failover share.

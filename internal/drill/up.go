@@ -14,8 +14,8 @@ import (
 	"github.com/picket-ha/picket/internal/drill/group"
 	"github.com/picket-ha/picket/internal/drill/remote"
 	"github.com/picket-ha/picket/internal/drill/report"
-	"github.com/picket-ha/picket/internal/logging"
-	"github.com/picket-ha/picket/internal/ports"
+	"github.com/picket-ha/picket/internal/net/ports"
+	"github.com/picket-ha/picket/internal/process/logging"
 )
 
 func upCommand() *cli.Command {

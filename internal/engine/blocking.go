@@ -4,9 +4,9 @@ import (
 	"container/list"
 	"time"
 
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/value"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/store/value"
 )
 
 // Wait says what a blocking command waits for.

@@ -3,10 +3,10 @@ package engine
 import (
 	"math"
 
-	"github.com/picket-ha/picket/internal/arg"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/command/arg"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/process/settings"
 )
 
 const (

@@ -1,6 +1,6 @@
 package engine
 
-import "github.com/picket-ha/picket/internal/keyspace"
+import "github.com/picket-ha/picket/internal/store/keyspace"
 
 // Flush empties one database.
 func (e *Engine) Flush(db int) {

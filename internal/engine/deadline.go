@@ -4,11 +4,11 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/picket-ha/picket/internal/arg"
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/number"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/command/arg"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/process/settings"
+	"github.com/picket-ha/picket/internal/store/keyspace"
+	"github.com/picket-ha/picket/internal/text/number"
 )
 
 // TimeForm is one of the four ways to state a deadline.

@@ -5,8 +5,8 @@ import (
 
 	"github.com/picket-ha/picket/internal/acl"
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
 )
 
 // Errors for commands that the server's state rules out.

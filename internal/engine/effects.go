@@ -1,8 +1,8 @@
 package engine
 
 import (
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
 )
 
 // Targets is a set of destinations for effects.

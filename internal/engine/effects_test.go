@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/transport"
+	"github.com/picket-ha/picket/internal/net/transport"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func TestWritesLeaveAsDeterministicEffects(t *testing.T) {

@@ -11,9 +11,9 @@ import (
 	"math/rand/v2"
 	"sync"
 
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/value/dict"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/store/keyspace"
+	"github.com/picket-ha/picket/internal/store/value/dict"
 )
 
 // Handler runs a command. It writes one reply to c.Reply, or returns an error,

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/process/settings"
+	"github.com/picket-ha/picket/internal/store/keyspace"
 )
 
 // evictionPoolSize is how many good candidates are remembered between samples.

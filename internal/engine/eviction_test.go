@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 const groupSize = 400

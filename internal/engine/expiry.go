@@ -3,9 +3,9 @@ package engine
 import (
 	"time"
 
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/process/settings"
+	"github.com/picket-ha/picket/internal/store/keyspace"
 )
 
 // Replaying reports whether the top-level command repeats what has already

@@ -6,11 +6,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/process/clock"
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 // epoch is when every test starts: 2,000,000,000,000 in Unix milliseconds.

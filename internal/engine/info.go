@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/picket-ha/picket/internal/info"
+	"github.com/picket-ha/picket/internal/observe/info"
 )
 
 // PeakMemory samples UsedMemory, as each tick does, and returns the highest so far.

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func TestInfoCountsTheTimeSpentOverMaxmemory(t *testing.T) {

@@ -1,9 +1,9 @@
 package engine
 
 import (
-	"github.com/picket-ha/picket/internal/info"
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/observe/info"
+	"github.com/picket-ha/picket/internal/store/keyspace"
 )
 
 // localKeysEachTick bounds the work of one sweep.

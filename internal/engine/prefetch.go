@@ -4,8 +4,8 @@ import (
 	"bytes"
 
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/value/dict"
+	"github.com/picket-ha/picket/internal/store/keyspace"
+	"github.com/picket-ha/picket/internal/store/value/dict"
 )
 
 // maxPrefetchedText leaves out what would cost more to hash twice than to wait for.

@@ -3,10 +3,10 @@ package engine
 import (
 	"time"
 
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/value"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/process/settings"
+	"github.com/picket-ha/picket/internal/store/keyspace"
+	"github.com/picket-ha/picket/internal/store/value"
 )
 
 // initialFrequency gives a new key time to be used before LFU evicts it.

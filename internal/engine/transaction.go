@@ -5,9 +5,9 @@ import (
 
 	"github.com/picket-ha/picket/internal/acl"
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/text/words"
 )
 
 // queuedOverhead is about what one argument takes beside its bytes.

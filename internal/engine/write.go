@@ -3,11 +3,11 @@ package engine
 import (
 	"strconv"
 
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/value"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/process/settings"
+	"github.com/picket-ha/picket/internal/store/keyspace"
+	"github.com/picket-ha/picket/internal/store/value"
 )
 
 // Edit is Read for a command that may change the value and Store it. An Object

@@ -12,11 +12,11 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs/memfs"
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
-	"github.com/picket-ha/picket/internal/vfs"
-	"github.com/picket-ha/picket/internal/vfs/memfs"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 var (

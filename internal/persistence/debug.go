@@ -1,12 +1,12 @@
 package persistence
 
 import (
-	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/vfs"
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/persistence/dataset"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/store/keyspace"
+	"github.com/picket-ha/picket/internal/text/words"
 )
 
 type reloadOptions struct{ merge, noFlush, noSave, keepExpired bool }
@@ -58,7 +58,7 @@ func (m *Manager) reloadSnapshot(options reloadOptions) error {
 		return err
 	}
 	defer file.Close()
-	loaded, err := m.readSnapshot(m.lifetime, file, dump.LoadOptions{KeepExpired: options.keepExpired})
+	loaded, err := m.readSnapshot(m.lifetime, file, dataset.LoadOptions{KeepExpired: options.keepExpired})
 	if err != nil {
 		return err
 	}

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/picket-ha/picket/internal/persistence/vfs/memfs"
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/vfs/memfs"
 )
 
 func TestAFailingCommandOfTheAOFStopsTheStartOnlyIfAskedTo(t *testing.T) {

@@ -3,8 +3,8 @@ package persistence
 import (
 	"time"
 
-	"github.com/picket-ha/picket/internal/aof"
-	"github.com/picket-ha/picket/internal/info"
+	"github.com/picket-ha/picket/internal/observe/info"
+	"github.com/picket-ha/picket/internal/persistence/aof"
 )
 
 func status(ok bool) string {

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/persistence/dataset"
 )
 
 // syncEvery is how much of a snapshot or a base is written between syncs.
@@ -36,7 +36,7 @@ type job struct {
 	done    chan struct{}
 	started time.Time
 
-	progress    dump.Progress
+	progress    dataset.Progress
 	keys        int
 	peakBacklog int64
 }
@@ -123,7 +123,7 @@ func (m *Manager) running(kinds ...jobKind) bool {
 
 // picture is the data at one moment, ready to be written.
 type picture struct {
-	dump.Image
+	dataset.Image
 	// order ranks pictures by age, and changes is the engine's count at the moment.
 	order, changes int64
 	// release is called without the lock, once the picture has been written.
@@ -131,12 +131,12 @@ type picture struct {
 }
 
 // pictureOf describes the present moment, whose keys are those of source.
-func (m *Manager) pictureOf(source dump.Source) *picture {
+func (m *Manager) pictureOf(source dataset.Source) *picture {
 	aux := m.describe()
 	aux["used-mem"] = strconv.FormatInt(m.engine.UsedMemory(), 10)
 	m.snapshots.pictures++
 	return &picture{
-		Image:   dump.Image{Keys: source, Libraries: m.Libraries.Sources(), Aux: aux, Taken: m.hub.Now()},
+		Image:   dataset.Image{Keys: source, Libraries: m.Libraries.Sources(), Aux: aux, Taken: m.hub.Now()},
 		order:   m.snapshots.pictures,
 		changes: m.engine.Changes,
 		release: func() {},
@@ -161,7 +161,7 @@ func (m *Manager) capture(j *job) (*picture, error) {
 // ended. Call it without the lock. At the moment that the file shows, it calls
 // begin under the lock, which may change the image: add aux fields, or set its
 // Keys or Libraries to nil.
-func (m *Manager) Stream(ctx context.Context, sink io.Writer, begin func(*dump.Image)) error {
+func (m *Manager) Stream(ctx context.Context, sink io.Writer, begin func(*dataset.Image)) error {
 	j, err := m.awaitTurn(ctx, transfer)
 	if err != nil {
 		return err
@@ -177,5 +177,5 @@ func (m *Manager) Stream(ctx context.Context, sink io.Writer, begin func(*dump.I
 		return err
 	}
 	defer p.release()
-	return dump.Write(j.ctx, sink, p.Image, m.config(), &j.progress)
+	return dataset.Write(j.ctx, sink, p.Image, m.config(), &j.progress)
 }

@@ -5,11 +5,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/picket-ha/picket/internal/aof"
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/transport"
+	"github.com/picket-ha/picket/internal/net/transport"
+	"github.com/picket-ha/picket/internal/persistence/aof"
+	"github.com/picket-ha/picket/internal/process/settings"
 )
 
 // stuckPatience is how long a reply waits for a failing disk. Then its connection

@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/keyspace"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
-	"github.com/picket-ha/picket/internal/vfs/memfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs/memfs"
+	"github.com/picket-ha/picket/internal/store/keyspace"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 const errDiskFull = "-MISCONF Errors writing to the AOF file: No space left on device"

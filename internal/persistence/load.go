@@ -8,10 +8,10 @@ import (
 	"io/fs"
 	"time"
 
-	"github.com/picket-ha/picket/internal/aof"
-	"github.com/picket-ha/picket/internal/dump"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/persistence/aof"
+	"github.com/picket-ha/picket/internal/persistence/dataset"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
 )
 
 const (
@@ -25,7 +25,7 @@ var errStillLoading = errors.New("the data is still being loaded")
 
 // loading is the progress of reading files.
 type loading struct {
-	dump.Progress
+	dataset.Progress
 	// total is 0 if it is unknown.
 	total           int64
 	started, logged time.Time
@@ -49,7 +49,7 @@ func (l *loading) logProgress(hub *session.Hub) {
 
 // ShowLoading has INFO and the log report on a load of total bytes, 0 if that
 // is unknown, until end is called. Both are called without the lock.
-func (m *Manager) ShowLoading(total int64) (progress *dump.Progress, end func()) {
+func (m *Manager) ShowLoading(total int64) (progress *dataset.Progress, end func()) {
 	l := &loading{total: total}
 	m.hub.Do(func() { l.started, l.logged, m.loading = m.hub.Now(), m.hub.Now(), l })
 	return &l.Progress, func() {
@@ -166,7 +166,7 @@ func (m *Manager) loadSnapshot(ctx context.Context) error {
 	m.hub.Log.Info("loading the snapshot", "file", m.snapshotPath(), "bytes", info.Size())
 	progress, end := m.ShowLoading(info.Size())
 	defer end()
-	loaded, err := m.readSnapshot(ctx, file, dump.LoadOptions{
+	loaded, err := m.readSnapshot(ctx, file, dataset.LoadOptions{
 		KeepExpired: m.config().ReplicaOf.Host != "", KeepExpiredIfAux: positionField, Progress: progress,
 	})
 	if err == nil {
@@ -179,13 +179,13 @@ func (m *Manager) loadSnapshot(ctx context.Context) error {
 }
 
 // readSnapshot needs no lock.
-func (m *Manager) readSnapshot(ctx context.Context, source io.Reader, options dump.LoadOptions) (*dump.Loaded, error) {
+func (m *Manager) readSnapshot(ctx context.Context, source io.Reader, options dataset.LoadOptions) (*dataset.Loaded, error) {
 	options.Settings, options.Now = m.config(), m.hub.Clock.Now()
-	return dump.Load(ctx, source, options)
+	return dataset.Load(ctx, source, options)
 }
 
 // install makes what was loaded the data, or else releases it.
-func (m *Manager) install(loaded *dump.Loaded) error {
+func (m *Manager) install(loaded *dataset.Loaded) error {
 	if err := m.Libraries.Replace(loaded.Libraries); err != nil {
 		loaded.Keyspace.Release()
 		return fmt.Errorf("a function library does not load: %w", err)

@@ -11,13 +11,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/clock"
-	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/persistence"
+	"github.com/picket-ha/picket/internal/persistence/dataset"
+	"github.com/picket-ha/picket/internal/persistence/vfs/memfs"
+	"github.com/picket-ha/picket/internal/process/clock"
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
-	"github.com/picket-ha/picket/internal/vfs/memfs"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 const (
@@ -206,7 +206,7 @@ func TestStreamWaitsItsTurn(t *testing.T) {
 	<-reached
 	var file strings.Builder
 	streamed := make(chan error)
-	go func() { streamed <- s.Persistence.Stream(t.Context(), &file, func(*dump.Image) {}) }()
+	go func() { streamed <- s.Persistence.Stream(t.Context(), &file, func(*dataset.Image) {}) }()
 	c.Must("SET", "late", "1")
 	resume()
 	must(t, <-streamed)

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/picket-ha/picket/internal/aof"
+	"github.com/picket-ha/picket/internal/persistence/aof"
 )
 
 // Notes are aux fields in the AOF: an annotation, which Redis skips, of a tag

@@ -17,11 +17,11 @@ import (
 
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/info"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/observe/info"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/process/settings"
 )
 
 const errSnapshotsFail resp.Error = "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to " +

@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/picket-ha/picket/internal/aof"
-	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/persistence/aof"
+	"github.com/picket-ha/picket/internal/persistence/dataset"
+	"github.com/picket-ha/picket/internal/process/settings"
 )
 
 // loggedFailures is how many failing commands of one replay are logged singly.
@@ -21,8 +21,8 @@ type player struct {
 	ctx      context.Context
 	manager  *Manager
 	client   *session.Client
-	progress *dump.Progress
-	pace     dump.Pacer
+	progress *dataset.Progress
+	pace     dataset.Pacer
 	origin   Origin
 
 	path string
@@ -40,7 +40,7 @@ func (m *Manager) replayJournal(ctx context.Context, store *aof.Store) (Origin, 
 	m.hub.Log.Info("loading the AOF", "file", store.EntryPath(), "bytes", size)
 	progress, end := m.ShowLoading(size)
 	defer end()
-	p := &player{ctx: ctx, manager: m, progress: progress, pace: dump.NewPacer(progress, m.config().KeyLoadDelay), origin: Origin{FromAOF: true}}
+	p := &player{ctx: ctx, manager: m, progress: progress, pace: dataset.NewPacer(progress, m.config().KeyLoadDelay), origin: Origin{FromAOF: true}}
 	m.hub.Do(func() { p.client = m.hub.NewInternal(session.Replay) })
 	// Closing the client also discards an unfinished transaction.
 	defer m.hub.Do(p.client.Close)
@@ -60,7 +60,7 @@ func (p *player) Begin(path string) {
 
 func (p *player) Snapshot(source io.Reader) (int64, error) {
 	m := p.manager
-	loaded, err := m.readSnapshot(p.ctx, source, dump.LoadOptions{KeepExpired: true, Progress: p.progress})
+	loaded, err := m.readSnapshot(p.ctx, source, dataset.LoadOptions{KeepExpired: true, Progress: p.progress})
 	if err != nil {
 		return 0, err
 	}

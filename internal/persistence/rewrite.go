@@ -5,11 +5,11 @@ import (
 	"maps"
 	"time"
 
-	"github.com/picket-ha/picket/internal/aof"
-	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/persistence/aof"
+	"github.com/picket-ha/picket/internal/persistence/dataset"
+	"github.com/picket-ha/picket/internal/process/settings"
 )
 
 func (m *Manager) aofLocation() aof.Location {
@@ -207,14 +207,14 @@ func (r *rewriting) writeBase(files *aof.Rewrite) error {
 		m.hub.Do(func() { m.journal.settledSize = settledSize })
 	}
 	if r.config.AOFUseRDBPreamble {
-		return dump.Write(r.ctx, files, p.Image, r.config, &r.progress)
+		return dataset.Write(r.ctx, files, p.Image, r.config, &r.progress)
 	}
 	if r.config.AOFTimestampEnabled {
 		if _, err := files.Write(timestamp(p.Taken.Unix())); err != nil {
 			return err
 		}
 	}
-	if err := dump.WriteCommands(r.ctx, files, p.Image, r.config, &r.progress); err != nil {
+	if err := dataset.WriteCommands(r.ctx, files, p.Image, r.config, &r.progress); err != nil {
 		return err
 	}
 	// Commands have no room for aux fields.

@@ -7,14 +7,14 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/dump"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/transport"
-	"github.com/picket-ha/picket/internal/vfs"
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/net/transport"
+	"github.com/picket-ha/picket/internal/persistence/dataset"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/process/settings"
+	"github.com/picket-ha/picket/internal/text/words"
 )
 
 const (
@@ -90,11 +90,11 @@ func (m *Manager) publish(file *vfs.Replacement, p *picture) error {
 }
 
 // writeSnapshot needs the lock only if the picture is of the live keyspace.
-func (m *Manager) writeSnapshot(ctx context.Context, p *picture, progress *dump.Progress) error {
+func (m *Manager) writeSnapshot(ctx context.Context, p *picture, progress *dataset.Progress) error {
 	file, err := m.BeginSnapshotFile()
 	if err == nil {
 		defer file.Abort()
-		err = dump.Write(ctx, file, p.Image, m.config(), progress)
+		err = dataset.Write(ctx, file, p.Image, m.config(), progress)
 	}
 	if p.release(); err != nil {
 		return err

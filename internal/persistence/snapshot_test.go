@@ -5,10 +5,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/clock"
+	"github.com/picket-ha/picket/internal/persistence/vfs/memfs"
+	"github.com/picket-ha/picket/internal/process/clock"
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/vfs/memfs"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func TestABackgroundSaveShowsTheMomentOfItsCommand(t *testing.T) {

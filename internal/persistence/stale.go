@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"syscall"
 
-	"github.com/picket-ha/picket/internal/vfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
 )
 
 // removeStaleFiles, called without the lock, removes the temporary files of

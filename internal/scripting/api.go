@@ -8,8 +8,8 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/process/version"
 	"github.com/picket-ha/picket/internal/scripting/sandbox"
-	"github.com/picket-ha/picket/internal/version"
 )
 
 // The bits of redis.set_repl.

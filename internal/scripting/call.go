@@ -8,10 +8,10 @@ import (
 	"github.com/picket-ha/picket/internal/acl"
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/number"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/scripting/sandbox"
-	"github.com/picket-ha/picket/internal/session"
+	"github.com/picket-ha/picket/internal/text/number"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/testenv/transcript"
+	"github.com/picket-ha/picket/internal/testing/testenv/transcript"
 )
 
 func TestCommandsThatActOtherwiseInAScriptDoSoAsInRedis(t *testing.T) {

@@ -5,11 +5,11 @@ import (
 
 	lua "github.com/yuin/gopher-lua"
 
-	"github.com/picket-ha/picket/internal/arg"
 	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/command/arg"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/text/words"
 )
 
 const errNoScript resp.Error = "NOSCRIPT No matching script. Please use EVAL."

@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/text/words"
 )
 
 // flags is what a script or a function declares about itself.

@@ -6,12 +6,12 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/glob"
-	"github.com/picket-ha/picket/internal/number"
-	"github.com/picket-ha/picket/internal/rdb"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/persistence/rdb"
 	"github.com/picket-ha/picket/internal/scripting/sandbox"
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/internal/text/glob"
+	"github.com/picket-ha/picket/internal/text/number"
+	"github.com/picket-ha/picket/internal/text/words"
 )
 
 const engineName = "LUA"

@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/transcript"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/transcript"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 func TestCommandsReplyAndReplicateAsInRedis(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 
 	"github.com/picket-ha/picket/internal/scripting"
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 // loadHoarder loads a function, hoard, that runs body and returns how often it has been called.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/scripting/sandbox"
-	"github.com/picket-ha/picket/internal/session"
 )
 
 // kind is the command that manages a script: SCRIPT or FUNCTION.

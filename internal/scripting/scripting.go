@@ -9,10 +9,10 @@ import (
 	"sync/atomic"
 
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/info"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/observe/info"
 	"github.com/picket-ha/picket/internal/scripting/library"
 	"github.com/picket-ha/picket/internal/scripting/sandbox"
-	"github.com/picket-ha/picket/internal/session"
 )
 
 const (

@@ -1,9 +1,9 @@
 package server
 
 import (
-	"github.com/picket-ha/picket/internal/info"
-	"github.com/picket-ha/picket/internal/metrics"
-	"github.com/picket-ha/picket/internal/web"
+	"github.com/picket-ha/picket/internal/net/web"
+	"github.com/picket-ha/picket/internal/observe/info"
+	"github.com/picket-ha/picket/internal/observe/metrics"
 	"github.com/picket-ha/picket/replication"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func startWithHTTP(t *testing.T, args ...string) (s *servertest.Server, port int) {

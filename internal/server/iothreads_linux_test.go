@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/server/servertest"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func eventLoops(t *testing.T) int {

@@ -1,16 +1,16 @@
 package server
 
 import (
-	"github.com/picket-ha/picket/internal/arg"
-	"github.com/picket-ha/picket/internal/commands/debugcmd"
-	"github.com/picket-ha/picket/internal/commands/memorycmd"
-	"github.com/picket-ha/picket/internal/diagnostics"
-	"github.com/picket-ha/picket/internal/info"
-	"github.com/picket-ha/picket/internal/resp"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/tracking"
-	"github.com/picket-ha/picket/internal/version"
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/internal/command/arg"
+	"github.com/picket-ha/picket/internal/command/debugcmd"
+	"github.com/picket-ha/picket/internal/command/diagnostics"
+	"github.com/picket-ha/picket/internal/command/memorycmd"
+	"github.com/picket-ha/picket/internal/command/tracking"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/observe/info"
+	"github.com/picket-ha/picket/internal/process/version"
+	"github.com/picket-ha/picket/internal/text/words"
 )
 
 // installOperations serves the commands that look at the server, not the data.

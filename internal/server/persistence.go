@@ -1,8 +1,8 @@
 package server
 
 import (
-	"github.com/picket-ha/picket/internal/commands/debugcmd"
-	"github.com/picket-ha/picket/internal/commands/dumpcmd"
+	"github.com/picket-ha/picket/internal/command/debugcmd"
+	"github.com/picket-ha/picket/internal/command/dumpcmd"
 	"github.com/picket-ha/picket/internal/persistence"
 )
 

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/info"
+	"github.com/picket-ha/picket/internal/observe/info"
 )
 
 func TestEachReasonNotToBeReady(t *testing.T) {

@@ -3,16 +3,16 @@ package server
 import (
 	"slices"
 
-	"github.com/picket-ha/picket/internal/commands/debugcmd"
+	"github.com/picket-ha/picket/internal/command/debugcmd"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/info"
-	"github.com/picket-ha/picket/internal/quorummode"
-	"github.com/picket-ha/picket/internal/replicator"
-	"github.com/picket-ha/picket/internal/settings"
+	"github.com/picket-ha/picket/internal/ha/consensus/host"
+	"github.com/picket-ha/picket/internal/ha/role"
+	"github.com/picket-ha/picket/internal/observe/info"
+	"github.com/picket-ha/picket/internal/process/settings"
 )
 
 func (s *Server) installReplication() error {
-	r, err := replicator.New(replicator.Options{Engine: s.Engine, Persistence: s.Persistence, Files: s.files, TLS: s.tls})
+	r, err := role.New(role.Options{Engine: s.Engine, Persistence: s.Persistence, Files: s.files, TLS: s.tls})
 	if err != nil {
 		return err
 	}
@@ -41,8 +41,8 @@ func (s *Server) installReplication() error {
 	return s.installQuorum(r)
 }
 
-func (s *Server) installQuorum(r *replicator.Replicator) error {
-	mode, err := quorummode.New(r)
+func (s *Server) installQuorum(r *role.Replicator) error {
+	mode, err := host.New(r)
 	if err != nil {
 		return err
 	}

@@ -5,9 +5,9 @@ import (
 	"runtime"
 	"syscall"
 
-	"github.com/picket-ha/picket/internal/clock"
-	"github.com/picket-ha/picket/internal/daemon"
-	"github.com/picket-ha/picket/internal/heap"
+	"github.com/picket-ha/picket/internal/process/clock"
+	"github.com/picket-ha/picket/internal/process/daemon"
+	"github.com/picket-ha/picket/internal/store/heap"
 )
 
 // Run is the server's role in a process.

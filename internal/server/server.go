@@ -8,19 +8,19 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
-	"github.com/picket-ha/picket/internal/clock"
 	"github.com/picket-ha/picket/internal/command"
-	"github.com/picket-ha/picket/internal/commands/debugcmd"
-	"github.com/picket-ha/picket/internal/diagnostics"
+	"github.com/picket-ha/picket/internal/command/debugcmd"
+	"github.com/picket-ha/picket/internal/command/diagnostics"
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/network"
+	"github.com/picket-ha/picket/internal/net/network"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/net/tlsconfig"
+	"github.com/picket-ha/picket/internal/net/web"
 	"github.com/picket-ha/picket/internal/persistence"
+	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/process/clock"
+	"github.com/picket-ha/picket/internal/process/settings"
 	"github.com/picket-ha/picket/internal/scripting"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/tlsconfig"
-	"github.com/picket-ha/picket/internal/vfs"
-	"github.com/picket-ha/picket/internal/web"
 )
 
 // Options are what a server takes from its surroundings.

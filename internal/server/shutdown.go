@@ -5,11 +5,11 @@ import (
 	"errors"
 
 	"github.com/picket-ha/picket/internal/engine"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/process/settings"
 	"github.com/picket-ha/picket/internal/scripting"
-	"github.com/picket-ha/picket/internal/session"
-	"github.com/picket-ha/picket/internal/settings"
-	"github.com/picket-ha/picket/internal/words"
+	"github.com/picket-ha/picket/internal/text/words"
 )
 
 const errShutdownFailed resp.Error = "ERR Errors trying to SHUTDOWN. Check logs."

@@ -17,7 +17,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/remote"
 	"github.com/picket-ha/picket/internal/drill/report"
-	"github.com/picket-ha/picket/internal/logging"
+	"github.com/picket-ha/picket/internal/process/logging"
 )
 
 // parallelSurveys bounds the connections made to a sentinel of many groups.

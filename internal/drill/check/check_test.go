@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/drill/remote"
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 )
 
 // healthySurvey has a master, two replicas and three sentinels with nothing amiss.

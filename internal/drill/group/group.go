@@ -17,7 +17,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/network"
 	"github.com/picket-ha/picket/internal/drill/remote"
-	"github.com/picket-ha/picket/internal/ports"
+	"github.com/picket-ha/picket/internal/net/ports"
 )
 
 // Group is one master with its replicas and sentinels.

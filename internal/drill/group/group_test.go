@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/drill/remote"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func must(t *testing.T, err error) {

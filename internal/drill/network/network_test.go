@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // pair is a program on host b, behind a proxy, and a host a that dials it.

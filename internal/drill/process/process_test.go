@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/drill/process"
-	"github.com/picket-ha/picket/internal/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func shell(t *testing.T, script string) (p *process.Process, log string) {

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 func TestConnIsBackAsSoonAsTheServerIs(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"text/tabwriter"
 
-	"github.com/picket-ha/picket/internal/logging"
+	"github.com/picket-ha/picket/internal/process/logging"
 )
 
 // WriteTable writes the summaries and failures for a terminal.

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/drill/remote"
-	"github.com/picket-ha/picket/internal/testenv"
-	"github.com/picket-ha/picket/internal/testenv/wire"
+	"github.com/picket-ha/picket/internal/testing/testenv"
+	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
 func watch(t *testing.T, master *testenv.Redis) (*testenv.Redis, Options) {

@@ -8,7 +8,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/vfs/memfs"
+	"github.com/picket-ha/picket/internal/persistence/vfs/memfs"
 	"github.com/picket-ha/picket/replication/internal/backlog"
 )
 

@@ -5,7 +5,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/resp"
+	"github.com/picket-ha/picket/internal/net/resp"
 )
 
 // trickle returns at most step bytes from each read.

@@ -4,7 +4,7 @@ import (
 	"flag"
 	"testing"
 
-	"github.com/picket-ha/picket/internal/testenv/planted"
+	"github.com/picket-ha/picket/internal/testing/testenv/planted"
 )
 
 var plant = flag.Bool("plant", thorough(), "compile the core with each planted bug, and simulate it")

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/events"
-	"github.com/picket-ha/picket/internal/info"
-	"github.com/picket-ha/picket/internal/metrics"
+	"github.com/picket-ha/picket/internal/observe/info"
+	"github.com/picket-ha/picket/internal/observe/metrics"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 	"github.com/picket-ha/picket/sentinel/internal/proxy"
 )

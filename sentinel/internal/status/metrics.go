@@ -4,8 +4,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/picket-ha/picket/internal/info"
-	"github.com/picket-ha/picket/internal/metrics"
+	"github.com/picket-ha/picket/internal/observe/info"
+	"github.com/picket-ha/picket/internal/observe/metrics"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 	"github.com/picket-ha/picket/sentinel/internal/proxy"
 )

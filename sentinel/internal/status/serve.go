@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"net/http"
 
-	"github.com/picket-ha/picket/internal/web"
+	"github.com/picket-ha/picket/internal/net/web"
 )
 
 //go:embed assets

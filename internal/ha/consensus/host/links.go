@@ -1,0 +1,57 @@
+package host
+
+import (
+	"maps"
+	"time"
+
+	"github.com/picket-ha/picket/internal/ha/consensus"
+	"github.com/picket-ha/picket/internal/net/session"
+	"github.com/picket-ha/picket/internal/text/words"
+	"github.com/picket-ha/picket/replication"
+)
+
+// inlet is one of the two connections that another member has to this one.
+type inlet struct {
+	member string
+	// syncs tells its replication link from the one that carries its requests.
+	syncs bool
+}
+
+func (q *Mode) watchLinks() {
+	replconf := q.hub.Commands.ByName("replconf")
+	q.hub.OnCommand(func(c *session.Client, _ time.Duration) {
+		if c.Spec != replconf || len(c.Args) != 3 || !words.Is(c.Args[1], replication.TicketOption) {
+			return
+		}
+		var ticket consensus.Ticket
+		if decode(c.Args[2], &ticket) == nil && checkName(ticket.From) == nil && c.CanBlock() {
+			q.recognize(c, inlet{ticket.From, true}, ticket.Group)
+		}
+	})
+	q.hub.OnDisconnect(func(c *session.Client) {
+		if c.IsMember() {
+			maps.DeleteFunc(q.inlets, func(_ inlet, other *session.Client) bool { return other == c })
+		}
+	})
+}
+
+// recognize takes a connection for a member's if it has a replica's rights and
+// speaks for this group. Only those in the list get past maxclients, and each
+// new connection of theirs ends the last, so their number is bounded.
+func (q *Mode) recognize(c *session.Client, as inlet, group string) {
+	if q.member == nil || q.member.Foreign(group) || as.member == q.self {
+		return
+	}
+	listed := q.member.Lists(as.member)
+	if !listed && c.OnProbation() {
+		return
+	}
+	if old := q.inlets[as]; listed && old != c {
+		// A link that is up is ended by the PSYNC that replaces it.
+		if old != nil && !old.Hijacked() {
+			old.Kill()
+		}
+		q.inlets[as] = c
+	}
+	c.BecomeMember()
+}

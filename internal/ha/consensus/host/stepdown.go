@@ -1,0 +1,69 @@
+package host
+
+import (
+	"slices"
+	"time"
+
+	"github.com/picket-ha/picket/internal/ha/role"
+	"github.com/picket-ha/picket/internal/net/session"
+)
+
+// overseer is a client that watches or orders changes of role, and so is left
+// open at a step-down. Anyone can pose as one, so that must be worth nothing.
+type overseer struct {
+	// greets is set once it has published a sentinel's hello.
+	greets bool
+	// spared is set once it has outlived a step-down. It may still take this
+	// server for the master, so its next data command closes it unless that is so.
+	spared bool
+}
+
+func (q *Mode) watchOverseers() {
+	publish := q.hub.Commands.ByName("publish")
+	q.hub.OnCommand(func(c *session.Client, _ time.Duration) {
+		if c.Spec == publish && c.Connected() && role.IsHelloChannel(c.Args[1]) {
+			q.overseers[c] = overseer{greets: true, spared: q.overseers[c].spared}
+		}
+	})
+	q.hub.OnDisconnect(func(c *session.Client) { delete(q.overseers, c) })
+}
+
+// closeClients lets out what a majority has, and no more. A client that stayed
+// would read from a replica while it believes that it talks to the master.
+func (q *Mode) closeClients() {
+	old := q.gate.Swap(new(gate))
+	old.Open(old.due.Load())
+	old.Break()
+	q.held = held{released: q.held.released}
+	for _, c := range q.hub.Clients() {
+		switch {
+		case c.Kind != session.Normal:
+		case q.overseesRole(c):
+			q.spare(c)
+		case q.member == nil || q.member.MajorityLost():
+			c.CloseAfterReply()
+		case q.replicator.Dismiss(c):
+			q.spare(c)
+		}
+	}
+	q.hub.RetryPostponed()
+	// Those clients are about to ask the sentinels where to go.
+	q.replicator.AlertSentinels()
+}
+
+func (q *Mode) spare(c *session.Client) {
+	q.overseers[c] = overseer{greets: q.overseers[c].greets, spared: true}
+}
+
+func (q *Mode) overseesRole(c *session.Client) bool {
+	switch {
+	case q.overseers[c].greets, role.HearsOnlyHellos(c):
+		return true
+	case c.Spec == nil:
+		return false
+	case c.Spec.Name == "config|set":
+		// Applications send it too. It changes a role only by making the server a member.
+		return q.member == nil
+	}
+	return slices.Contains([]string{"failover", "shutdown", "quorum|reform"}, c.Spec.Name)
+}

@@ -1,0 +1,132 @@
+package role
+
+import (
+	"strings"
+	"time"
+
+	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/net/session"
+)
+
+// Under Redis Sentinel, all that a client sees of a failover is a closed connection,
+// and the sentinels name the new master by then. Job workers rely on both: they exit
+// on most error replies, and some try only once to put back the jobs that they hold.
+// So a master that has handed over keeps its clients waiting until a sentinel closes
+// them. It does that itself if none does.
+const (
+	// dismissalWait is allowed for the sentinel, once it is known to have switched.
+	dismissalWait = 300 * time.Millisecond
+	// switchWait is allowed for that switch, if a sentinel ordered the handover.
+	switchWait = 2 * time.Second
+)
+
+// dismissal lasts from stepping down until the clients have been closed.
+type dismissal struct {
+	// timer is nil at any other time.
+	timer *time.Timer
+	// awaitsSwitch is set from a sentinel's order until a hello has passed epoch.
+	awaitsSwitch bool
+	epoch        int64
+	// clients are closed at its end even if they wait for nothing.
+	clients []*session.Client
+}
+
+// hastenDismissal follows each command during a dismissal.
+func (r *Replicator) hastenDismissal(killedClients bool) {
+	switch d := &r.workers.dismissal; {
+	case killedClients && !r.failingOver:
+		d.awaitsSwitch = false
+		d.timer.Reset(0)
+	case d.awaitsSwitch && r.supervision.epoch > d.epoch:
+		d.awaitsSwitch = false
+		d.timer.Reset(dismissalWait)
+	}
+}
+
+// expectDismissal follows a client's order to hand over.
+func (r *Replicator) expectDismissal(from *session.Client) {
+	d := &r.workers.dismissal
+	d.awaitsSwitch, d.epoch = strings.HasPrefix(from.Name, sentinelPrefix), r.supervision.epoch
+}
+
+// needsMaster reports whether a command would be refused now, or be out of date in a group.
+func (r *Replicator) needsMaster(spec *command.Spec, flags command.Flags) bool {
+	switch {
+	case r.group != nil:
+		return usesData(spec, flags) || spec.Name == "exec"
+	case !r.settings().ReplicaServeStaleData:
+		return usesData(spec, flags)
+	default:
+		return mayWrite(flags)
+	}
+}
+
+// releaseClients deals with those who wait on a master that has become a replica.
+func (r *Replicator) releaseClients() {
+	switch {
+	case r.failingOver && r.Supervised():
+		r.awaitDismissal()
+	case r.group != nil:
+		r.closeWaiting()
+	default:
+		r.Engine.InterruptBlocked(errUnblocked)
+	}
+}
+
+// Dismiss closes a client of a member that is about to step down. If that is for a
+// handover and there are job workers, it reports that the client stays open until
+// the sentinels have switched.
+func (r *Replicator) Dismiss(c *session.Client) (stays bool) {
+	if !r.pausing || !r.Supervised() || len(r.workers.servedAt) == 0 {
+		c.CloseAfterReply()
+		return false
+	}
+	r.workers.dismissal.clients = append(r.workers.dismissal.clients, c)
+	return true
+}
+
+func (r *Replicator) awaitDismissal() {
+	wait := dismissalWait
+	if r.workers.dismissal.awaitsSwitch {
+		wait = switchWait
+	}
+	var timer *time.Timer
+	timer = time.AfterFunc(wait, func() {
+		r.hub.Do(func() {
+			if r.workers.dismissal.timer != timer {
+				return
+			}
+			if r.failingOver {
+				// The swap may yet be undone.
+				timer.Reset(dismissalWait)
+				return
+			}
+			r.closeWaiting()
+			r.endDismissal()
+		})
+	})
+	r.workers.dismissal.timer = timer
+}
+
+func (r *Replicator) endDismissal() {
+	d := r.workers.dismissal
+	if d.timer == nil {
+		return
+	}
+	d.timer.Stop()
+	for _, c := range d.clients {
+		if c.Connected() {
+			c.CloseAfterReply()
+		}
+	}
+	r.workers.dismissal = dismissal{}
+	r.hub.RetryPostponed()
+}
+
+func (r *Replicator) closeWaiting() {
+	for _, c := range r.hub.Clients() {
+		if c.Kind == session.Normal && c.Waiting() {
+			c.CloseAfterReply()
+		}
+	}
+}
