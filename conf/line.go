@@ -77,7 +77,8 @@ func Parse(file string, data []byte) ([]Line, error) {
 
 // directiveWords splits a line of a file, with the first word in lower case.
 func directiveWords(text string) ([]string, error) {
-	if text = strings.TrimLeft(text, spaces); text == "" || text[0] == '#' {
+	text = strings.TrimLeft(text, spaces)
+	if text == "" || text[0] == '#' {
 		return nil, nil
 	}
 	words, err := Split(text)

@@ -68,7 +68,8 @@ func (l *Loader) Read(name string, r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	if l.bytes += len(data); l.bytes > maxBytes {
+	l.bytes += len(data)
+	if l.bytes > maxBytes {
 		return &Error{Position: Position{File: name}, Err: fmt.Errorf("the configuration is larger than %d MiB", maxBytes>>20)}
 	}
 	lines, err := Parse(name, data)

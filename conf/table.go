@@ -150,7 +150,8 @@ func (d *Directive) load(args []string, repeated bool) (err error) {
 		return errArgCount(args)
 	case d.Is(Variadic) && len(args) == 1:
 		// One argument holds the whole list, as in --save "60 1" or save "".
-		if args, err = Split(args[0]); err != nil {
+		args, err = Split(args[0])
+		if err != nil {
 			return err
 		}
 	}

@@ -27,7 +27,8 @@ func decodeText(data []byte) (string, error) {
 			return "", errors.New("the file starts as UTF-16 but has an odd length; save it as UTF-8")
 		}
 		var err error
-		if data, err = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data); err != nil {
+		data, err = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data)
+		if err != nil {
 			return "", err
 		}
 	}

@@ -119,7 +119,8 @@ func TestRedisCLIReadsTheSnapshotAndTheStream(t *testing.T) {
 			found = strings.EqualFold(lines.Text(), `"SET","tapped","yes"`)
 		}
 		g.must(tap.Process.Kill())
-		if _ = tap.Wait(); !found {
+		_ = tap.Wait()
+		if !found {
 			t.Errorf("with %s, redis-cli --replica did not show the write", framing)
 		}
 	}

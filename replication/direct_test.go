@@ -17,7 +17,8 @@ func TestSendWritesTheStreamBeforeItReturns(t *testing.T) {
 	testenv.Eventually(t, "a hundred batches in a row have left when the lock is released", func() bool {
 		before := master.stats().BytesSent
 		for i := range int64(100) {
-			if master.add("x"); master.stats().BytesSent != before+(i+1)*size {
+			master.add("x")
+			if master.stats().BytesSent != before+(i+1)*size {
 				return false
 			}
 		}

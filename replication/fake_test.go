@@ -43,7 +43,8 @@ type hostLock struct {
 }
 
 func (l *hostLock) Unlock() {
-	if l.Mutex.Unlock(); l.afterUnlock != nil {
+	l.Mutex.Unlock()
+	if l.afterUnlock != nil {
 		l.afterUnlock()
 	}
 }

@@ -140,13 +140,15 @@ func (n *Node) startIdle(at Position, master *Address) {
 		n.stream = stream{history: History{ID: newID(), Offset: at.Offset}}
 		n.startLog()
 	}
-	if n.link.downSince = (time.Time{}); master != nil {
+	n.link.downSince = (time.Time{})
+	if master != nil {
 		n.link.master = *master
 	}
 }
 
 func (n *Node) admitMember(ticket string) (name string, err error) {
-	if name, err = n.group.Admit(ticket); err != nil {
+	name, err = n.group.Admit(ticket)
+	if err != nil {
 		return "", resp.Error(errNoMasterLink.Code() + " " + err.Error())
 	}
 	// It may have come back before its old link was seen to be dead.
@@ -174,7 +176,8 @@ func (l *link) ticket() (string, error) {
 func (l *link) heedGreeting(reply string) error {
 	digits, inGroup := strings.CutPrefix(reply, "+"+groupGreeting)
 	offset, err := strconv.ParseInt(strings.TrimPrefix(digits, "+"+plainGreeting), 10, 64)
-	if l.toGroup, l.sourceOffset = inGroup && err == nil, offset; l.node.group != nil && !l.toGroup {
+	l.toGroup, l.sourceOffset = inGroup && err == nil, offset
+	if l.node.group != nil && !l.toGroup {
 		return fmt.Errorf("it is not in quorum mode: %.200q", reply)
 	}
 	return nil

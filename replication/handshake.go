@@ -145,7 +145,8 @@ func (c *masterConn) introduce(config Config, self introduction, claim, ticket s
 	}
 	// Older masters refuse options that they do not know, which is harmless.
 	for _, command := range commands {
-		if verdict, err = resp.PastMaxClients(func() (string, error) { return wire.ReadLine(c.reader) }); err != nil {
+		verdict, err = resp.PastMaxClients(func() (string, error) { return wire.ReadLine(c.reader) })
+		if err != nil {
 			return "", err
 		}
 		if source, found := parsePedigree(verdict); found {

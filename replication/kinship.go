@@ -32,7 +32,8 @@ func parseIntroduction(text string) *introduction {
 	if _, err := fmt.Sscanf(text, pastPrefix+"%d %t %t %s", &i.changedAt, &i.promotable, &i.empty, &list); err != nil {
 		return nil
 	}
-	if i.lineage = parseLineage(list); len(i.lineage) == 0 {
+	i.lineage = parseLineage(list)
+	if len(i.lineage) == 0 {
 		return nil
 	}
 	return &i
@@ -50,7 +51,8 @@ func parsePedigree(reply string) (p pedigree, found bool) {
 		return p, false
 	}
 	list, id, _ := strings.Cut(text, " ")
-	if p.lineage = parseLineage(list); isGroupID(id) {
+	p.lineage = parseLineage(list)
+	if isGroupID(id) {
 		p.groupID = id
 	}
 	return p, true

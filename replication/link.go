@@ -195,7 +195,8 @@ func (l *link) attempt() error {
 	}
 	dialing, cancel := context.WithTimeout(l.ctx, patience)
 	conn, err := l.node.host.Dial(dialing, l.master)
-	if l.dialTimeouts++; dialing.Err() == nil {
+	l.dialTimeouts++
+	if dialing.Err() == nil {
 		l.dialTimeouts = 0
 	}
 	cancel()

@@ -140,7 +140,8 @@ func (l *link) applyWhenFree(batch wire.Batch) (ack int64, err error) {
 			if l.applier == nil {
 				return errHungUp
 			}
-			if held = l.applier.Held(); held == nil {
+			held = l.applier.Held()
+			if held == nil {
 				ack, err = l.apply(batch)
 			}
 			return err

@@ -166,7 +166,8 @@ func (r *Replica) stream(conn net.Conn) error {
 		size    int
 	)
 	for direct := r.newDirectLink(conn); r.ctx.Err() == nil; {
-		if buffers, size = r.unsent(pieces[:0]); size == 0 {
+		buffers, size = r.unsent(pieces[:0])
+		if size == 0 {
 			r.awaitStream(direct)
 			continue
 		}
@@ -183,7 +184,8 @@ func (r *Replica) stream(conn net.Conn) error {
 // follows a drop may be another history, which it would take for its own.
 func (r *Replica) unsent(room [][]byte) (pieces [][]byte, size int) {
 	// The drop comes before such bytes are published, so it is looked for after them.
-	if pieces, size = r.cursor.Peek(room); r.ctx.Err() != nil {
+	pieces, size = r.cursor.Peek(room)
+	if r.ctx.Err() != nil {
 		return nil, 0
 	}
 	return pieces, size
@@ -213,7 +215,8 @@ func (r *Replica) readAcks(conn net.Conn) error {
 		}
 		rest, latest := buffer[:len(buffer)+n], acknowledgement{offset: noOffset}
 		for size := -1; size != 0; rest = rest[size:] {
-			if args, size, err = parser.Next(args[:0], rest, resp.Limits{MaxBulkLength: maxReplicaRequest}); err != nil {
+			args, size, err = parser.Next(args[:0], rest, resp.Limits{MaxBulkLength: maxReplicaRequest})
+			if err != nil {
 				return err
 			}
 			if ack := parseAck(wire.Command{Args: args}); ack.offset >= latest.offset {

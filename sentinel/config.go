@@ -148,7 +148,8 @@ func (r *configReader) monitor(args []string, file string) error {
 		return fmt.Errorf("quorum: %w", err)
 	}
 	var err error
-	if g.Master, err = parseInstance(args[1], args[2], r.Options); err != nil {
+	g.Master, err = parseInstance(args[1], args[2], r.Options)
+	if err != nil {
 		return err
 	}
 	// A group from an included file or the command line is in the main file too

@@ -35,7 +35,8 @@ func (s *sentinel) failover(c *session.Client) error {
 func (s *sentinel) announceRuling(ruling core.Ruling) {
 	waiting := s.requesters[ruling.Group]
 	c := waiting[0]
-	if s.requesters[ruling.Group] = waiting[1:]; len(waiting) == 1 {
+	s.requesters[ruling.Group] = waiting[1:]
+	if len(waiting) == 1 {
 		delete(s.requesters, ruling.Group)
 	}
 	if !c.Connected() {

@@ -92,8 +92,10 @@ func start(store *settings.Store, log hclog.Logger, around surroundings) (*senti
 	s.assemble(loaded, secure)
 
 	// Listening comes first, so that a second copy stops before it writes a file.
-	if err = s.listen(secure); err == nil {
-		if err = s.save(); err != nil {
+	err = s.listen(secure)
+	if err == nil {
+		err = s.save()
+		if err != nil {
 			err = fmt.Errorf("cannot save the sentinel's state: %w", err)
 		}
 	}

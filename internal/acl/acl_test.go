@@ -51,10 +51,12 @@ func TestRequirePassReplacesTheDefaultUsersPasswords(t *testing.T) {
 	if oldErr == nil || newErr != nil || !us.AuthRequired() {
 		t.Errorf("old password: %v; new: %v", oldErr, newErr)
 	}
-	if us.SetRequirePass(""); us.AuthRequired() {
+	us.SetRequirePass("")
+	if us.AuthRequired() {
 		t.Error("an empty requirepass must open the server")
 	}
-	if mustSet(t, us, DefaultName, "off"); !us.AuthRequired() {
+	mustSet(t, us, DefaultName, "off")
+	if !us.AuthRequired() {
 		t.Error("a default user that is off must close the server")
 	}
 }

@@ -112,7 +112,8 @@ func (s *Spec) KeyRange() (r KeyRange, exact bool) {
 		if r.First == 0 {
 			r.First, r.Step = k.Index, k.Step
 		}
-		if r.Last = k.Last; k.Last >= 0 {
+		r.Last = k.Last
+		if k.Last >= 0 {
 			r.Last += k.Index
 		}
 	}

@@ -53,7 +53,8 @@ func checkWritable(path string) error {
 		return errors.Join(file.Close(), os.Remove(path))
 	}
 	if errors.Is(err, fs.ErrExist) {
-		if file, err = os.OpenFile(path, os.O_WRONLY, 0); err == nil {
+		file, err = os.OpenFile(path, os.O_WRONLY, 0)
+		if err == nil {
 			return file.Close()
 		}
 	}

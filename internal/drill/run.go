@@ -70,7 +70,8 @@ func runDrills(c *cli.Context) error {
 	for i, t := range trials {
 		fmt.Fprintf(c.App.ErrWriter, "[%d/%d] %s on %s\n", i+1, len(trials), t.scenario.Name, scenario.Product(t.options.Group))
 		run, runErr := t.run(c)
-		if err = cmp.Or(c.Err(), runErr); err != nil {
+		err = cmp.Or(c.Err(), runErr)
+		if err != nil {
 			break
 		}
 		runs = append(runs, run)

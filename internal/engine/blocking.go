@@ -95,7 +95,8 @@ func (c *Call) leaveLines() {
 		if c.wait.AnyChange {
 			line.anyChange--
 		}
-		if line.calls.Remove(place); line.calls.Len() == 0 {
+		line.calls.Remove(place)
+		if line.calls.Len() == 0 {
 			delete(c.Engine.waiting.byKey, line.name)
 		}
 	}

@@ -22,7 +22,8 @@ func (e *Engine) Replace(loaded *keyspace.Keyspace) {
 
 // Swap exchanges two databases.
 func (e *Engine) Swap(a, b int) {
-	if e.Changes++; a != b {
+	e.Changes++
+	if a != b {
 		e.Keys.Swap(a, b)
 		e.databasesChanged(func(db int) bool { return db == a || db == b })
 	}

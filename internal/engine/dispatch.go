@@ -89,7 +89,8 @@ func (c *Call) checkState(spec *command.Spec, flags command.Flags) error {
 		if c.IsMember() {
 			return nil
 		}
-		if c.Engine.full = !c.Engine.makeRoom(); c.Engine.full && grows {
+		c.Engine.full = !c.Engine.makeRoom()
+		if c.Engine.full && grows {
 			return ErrOutOfMemory
 		}
 	}

@@ -95,7 +95,8 @@ func (c *Call) ReplicateNothing() { c.namedEffect = true }
 // ReplicateVerbatim makes the running command its own effect, for some targets.
 func (c *Call) ReplicateVerbatim(targets Targets) {
 	c.namedEffect = true
-	if targets &= c.targets(); targets == 0 {
+	targets &= c.targets()
+	if targets == 0 {
 		return
 	}
 	x := &c.Engine.effects

@@ -58,7 +58,8 @@ func (l *localExpiry) sweep() {
 			delete(l.keys, name)
 			e.expire(name.db, key)
 		}
-		if examined++; examined == localKeysEachTick {
+		examined++
+		if examined == localKeysEachTick {
 			break
 		}
 	}

@@ -23,7 +23,8 @@ func (d dispatcher) Prepare(requests [][][]byte) {
 			keys, last = append(keys, args[1]), args[1]
 		}
 	}
-	if table.Prefetch(keys); table.HasObjects() {
+	table.Prefetch(keys)
+	if table.HasObjects() {
 		d.prefetchMembers(table, requests)
 	}
 }

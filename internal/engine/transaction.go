@@ -177,7 +177,8 @@ func unwatch(c *Call) error {
 
 func (c *Call) dropWatches() {
 	for name := range c.watches {
-		if delete(c.Engine.watched[name], c); len(c.Engine.watched[name]) == 0 {
+		delete(c.Engine.watched[name], c)
+		if len(c.Engine.watched[name]) == 0 {
 			delete(c.Engine.watched, name)
 		}
 	}

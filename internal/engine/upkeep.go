@@ -96,7 +96,8 @@ func (e *Engine) compactSome(limit slackLimit) (worked bool) {
 		if slack <= minSlack || slack <= table.Used()/int64(limit) {
 			continue
 		}
-		if table.Trim(4); table.Slack() < slack || table.Compact() {
+		table.Trim(4)
+		if table.Slack() < slack || table.Compact() {
 			worked = true
 		}
 	}

@@ -122,7 +122,8 @@ func (m *Manager) reloadJournal() error {
 		})
 	}
 	if err == nil {
-		if _, err = m.replayJournal(m.lifetime, m.journal.store); err != nil {
+		_, err = m.replayJournal(m.lifetime, m.journal.store)
+		if err != nil {
 			m.hub.Log.Error("cannot reload the AOF, so the server stays in its loading state until it is restarted", "error", err)
 			m.hub.Do(reloaded)
 			return err

@@ -169,7 +169,8 @@ func (m *Manager) Stream(ctx context.Context, sink io.Writer, begin func(*datase
 	defer m.hub.Do(m.endJob)
 	var p *picture
 	m.hub.Do(func() {
-		if p, err = m.capture(j); err == nil {
+		p, err = m.capture(j)
+		if err == nil {
 			begin(&p.Image)
 		}
 	})

@@ -95,7 +95,8 @@ func (m *Manager) retireLog() {
 	j := &m.journal
 	running := m.cancelJob(rewrite)
 	log, promised := j.log.Swap(nil), j.enabled && j.whole
-	if j.whole = false; log == nil {
+	j.whole = false
+	if log == nil {
 		return
 	}
 	m.engine.Detach(engine.ToAOF)
@@ -122,7 +123,8 @@ func (m *Manager) retireLog() {
 
 // restartJournal gives up on continuing the files, and asks for a new base.
 func (m *Manager) restartJournal() {
-	if m.retireLog(); m.journal.enabled {
+	m.retireLog()
+	if m.journal.enabled {
 		m.journal.runs.retryAt = time.Time{}
 		m.startDueWork()
 	}
@@ -134,7 +136,8 @@ func (m *Manager) reconfigure(old, next *settings.Settings) error {
 	if !m.serving {
 		return errStillLoading
 	}
-	if j.enabled = next.Appendonly; !j.enabled {
+	j.enabled = next.Appendonly
+	if !j.enabled {
 		j.lost, j.scheduled = nil, j.scheduled && !old.Appendonly
 	}
 	if old.Appendonly || next.Appendonly {

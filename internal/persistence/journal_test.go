@@ -55,7 +55,8 @@ func TestAlwaysRepliesAfterOneSharedSync(t *testing.T) {
 	for _, c := range writers {
 		c.ExpectNext("+OK")
 	}
-	if reader.ExpectNext(`"1"`); syncs.Load() > 1 {
+	reader.ExpectNext(`"1"`)
+	if syncs.Load() > 1 {
 		t.Errorf("the waiting clients took %d more syncs", syncs.Load())
 	}
 }
@@ -174,7 +175,8 @@ func TestARewriteSyncsAsItGoes(t *testing.T) {
 		return nil
 	})
 	c.Must("BGREWRITEAOF")
-	if awaitIdle(t, c); syncs.Load() != 4 {
+	awaitIdle(t, c)
+	if syncs.Load() != 4 {
 		t.Errorf("13 MB took %d syncs", syncs.Load())
 	}
 }

@@ -72,7 +72,8 @@ func (m *Manager) Load(ctx context.Context) error {
 		if err == nil && store.Exists() {
 			m.hub.Log.Warn("there is an AOF, but appendonly is off, so it is not loaded", "file", store.Paths()[0])
 		}
-		if err = m.loadSnapshot(ctx); err == nil && store != nil {
+		err = m.loadSnapshot(ctx)
+		if err == nil && store != nil {
 			store.KeepHistory = true // Only what a BGREWRITEAOF left unfinished.
 			store.Sweep()
 		}

@@ -118,7 +118,8 @@ func (m *Manager) sealJournal() {
 	var log *gatedLog
 	var err error
 	m.hub.Do(func() {
-		if log = m.journal.log.Load(); log == nil {
+		log = m.journal.log.Load()
+		if log == nil {
 			return
 		}
 		if aux := m.describe(); len(aux) > 0 {
@@ -128,7 +129,8 @@ func (m *Manager) sealJournal() {
 	if log == nil {
 		return
 	}
-	if err = errors.Join(err, log.Sync()); err != nil {
+	err = errors.Join(err, log.Sync())
+	if err != nil {
 		m.hub.Log.Error("cannot finish the AOF", "error", err)
 	}
 }

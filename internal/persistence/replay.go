@@ -85,7 +85,8 @@ func (p *player) Command(args [][]byte, offset int64) error {
 	defer hub.Unlock()
 	spec, err := p.client.Resolve(args)
 	if err == nil && spec.Name == "select" {
-		if _, err = engine.CallOf(p.client).ParseDB(args[1]); err != nil {
+		_, err = engine.CallOf(p.client).ParseDB(args[1])
+		if err != nil {
 			err = fmt.Errorf("SELECT %.20q, but `databases` is %d", args[1], p.manager.config().Databases)
 		}
 	}
@@ -98,7 +99,8 @@ func (p *player) Command(args [][]byte, offset int64) error {
 		if p.manager.config().PropagationErrorBehavior == settings.PropagationPanic {
 			return fmt.Errorf("%s failed, and propagation-error-behavior is panic: %w", spec.Name, err)
 		}
-		if p.failures++; p.failures <= loggedFailures {
+		p.failures++
+		if p.failures <= loggedFailures {
 			hub.Log.Warn("a command of the AOF failed", "file", p.path, "end", offset, "command", spec.Name, "error", err)
 		}
 	}

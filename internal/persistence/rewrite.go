@@ -108,7 +108,8 @@ func (m *Manager) completeJournal() error {
 	m.hub.Do(func() {
 		if m.journal.enabled && !m.journal.whole {
 			r = m.planRewrite(m.newJob(m.lifetime, rewrite))
-			if r.frozen = true; m.engine.Loading {
+			r.frozen = true
+			if m.engine.Loading {
 				r.aux = m.origin.Aux
 			}
 		}
@@ -136,7 +137,8 @@ func (r *rewriting) run() error {
 	m.hub.Lock()
 	defer m.hub.Unlock()
 	cancelled := r.ctx.Err() != nil
-	if j.store, j.settledSize = r.store, settledSize; m.job == r.job {
+	j.store, j.settledSize = r.store, settledSize
+	if m.job == r.job {
 		m.endJob()
 	}
 	switch {
@@ -230,7 +232,10 @@ func (r *rewriting) split(files *aof.Rewrite) (p *picture, err error) {
 	m := r.manager
 	if r.frozen {
 		p = m.pictureOf(m.engine.Keys)
-	} else if p, err = m.capture(r.job); err != nil {
+	} else {
+		p, err = m.capture(r.job)
+	}
+	if err != nil {
 		return nil, err
 	}
 	if r.aux != nil {

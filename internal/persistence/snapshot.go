@@ -96,7 +96,8 @@ func (m *Manager) writeSnapshot(ctx context.Context, p *picture, progress *datas
 		defer file.Abort()
 		err = dataset.Write(ctx, file, p.Image, m.config(), progress)
 	}
-	if p.release(); err != nil {
+	p.release()
+	if err != nil {
 		return err
 	}
 	return m.publish(file, p)
@@ -138,7 +139,8 @@ func (m *Manager) runSave(j *job, p *picture) (err error) {
 		m.hub.Log.Info("a save was called off")
 		return err
 	}
-	if m.noteSave(p, err); j.kind == backgroundSave {
+	m.noteSave(p, err)
+	if j.kind == backgroundSave {
 		m.snapshots.runs.note(j, m.hub.Now(), err)
 	}
 	return err

@@ -95,7 +95,8 @@ func (s *Scripts) evaluate(c *engine.Call, find func([]byte) (*script, error)) e
 	if c.Obeyed() {
 		_ = s.cache.pin(found) // an old master goes on to send only the digest; it must run anyway
 	}
-	if s.cache.touch(found); s.vm == nil {
+	s.cache.touch(found)
+	if s.vm == nil {
 		s.vm = s.newVM()
 	}
 	globals := s.vm.Globals

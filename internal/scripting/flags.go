@@ -47,7 +47,8 @@ func (f flags) names() (names []string) {
 
 // apply returns the flags by which a command that runs the script is admitted.
 func (f flags) apply(base command.Flags) command.Flags {
-	if base &^= command.Stale; f&undeclared != 0 {
+	base &^= command.Stale
+	if f&undeclared != 0 {
 		return base
 	}
 	base &^= command.MayReplicate

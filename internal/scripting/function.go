@@ -59,7 +59,8 @@ func (l *Libraries) installFor(c *engine.Call, base catalog, sources []string, r
 	if c.Obeyed() {
 		timeout = acceptedLoadTimeout
 	}
-	if name, err = l.install(base, sources, replace, timeout); err == nil {
+	name, err = l.install(base, sources, replace, timeout)
+	if err == nil {
 		c.MarkChanged()
 	}
 	return name, err
@@ -181,7 +182,8 @@ func (library *functionLibrary) describe(w *resp.Writer, withCode bool) {
 func (f *function) describe(w *resp.Writer) {
 	w.Map(3)
 	writeField(w, "name", f.name)
-	if w.BulkString("description"); f.description == nil {
+	w.BulkString("description")
+	if f.description == nil {
 		w.Null()
 	} else {
 		w.BulkString(*f.description)

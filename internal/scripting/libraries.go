@@ -108,7 +108,8 @@ func (l *Libraries) install(base catalog, sources []string, replace bool, timeou
 	var loaded []*functionLibrary
 	for _, source := range sources {
 		var body string
-		if name, body, err = parseLibrary(source); err != nil {
+		name, body, err = parseLibrary(source)
+		if err != nil {
 			return "", err
 		}
 		if old := next.byName[name]; old != nil && replace {

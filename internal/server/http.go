@@ -13,7 +13,8 @@ func (s *Server) listenHTTP() (err error) {
 	if current.HTTPPort == 0 {
 		return nil
 	}
-	if s.web, err = web.Listen(current, s.Hub.Log); err == nil {
+	s.web, err = web.Listen(current, s.Hub.Log)
+	if err == nil {
 		web.Observe(s.web, s.observe)
 	}
 	return err

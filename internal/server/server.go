@@ -64,7 +64,8 @@ func New(options Options) (*Server, error) {
 	}
 	s.shutdown.done = make(chan struct{})
 	var err error
-	if s.tls, err = tlsconfig.New(options.Settings, options.Log); err != nil {
+	s.tls, err = tlsconfig.New(options.Settings, options.Log)
+	if err != nil {
 		return nil, err
 	}
 	// Guards and shutdown steps run in the order in which these add them.

@@ -157,7 +157,8 @@ func (s *Server) commitShutdown() error {
 
 // closeShutdown calls off a shutdown that is still waiting, and bars new ones.
 func (s *Server) closeShutdown() {
-	if s.shutdown.closed = true; s.shutdown.abort != nil {
+	s.shutdown.closed = true
+	if s.shutdown.abort != nil {
 		s.shutdown.aborted = true
 		s.shutdown.abort()
 	}

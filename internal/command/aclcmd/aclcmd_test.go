@@ -184,7 +184,8 @@ func TestFailedConfigSetKeepsTheDefaultUsersPassword(t *testing.T) {
 
 func TestCatListsACategory(t *testing.T) {
 	got := servertest.Dial(t).Must("ACL", "CAT", "Transaction").Strings()
-	if slices.Sort(got); !slices.Equal(got, []string{"discard", "exec", "multi", "unwatch", "watch"}) {
+	slices.Sort(got)
+	if !slices.Equal(got, []string{"discard", "exec", "multi", "unwatch", "watch"}) {
 		t.Errorf("got %q", got)
 	}
 }

@@ -41,7 +41,8 @@ func TestOnlyTheHandshakeWorksBeforeAuth(t *testing.T) {
 		}
 		c.Close()
 	}
-	if slices.Sort(allowed); !slices.Equal(allowed, []string{"auth", "hello", "quit", "reset"}) {
+	slices.Sort(allowed)
+	if !slices.Equal(allowed, []string{"auth", "hello", "quit", "reset"}) {
 		t.Errorf("these run before AUTH: %q", allowed)
 	}
 }

@@ -97,7 +97,8 @@ func parseOperations(c *engine.Call, args [][]byte) (operations []operation, err
 		case words.Is(args[0], "incrby") && len(args) >= 4:
 			op.verb = incrementField
 		case words.Is(args[0], "overflow") && len(args) >= 2:
-			if policy, err = parseOverflow(args[1]); err != nil {
+			policy, err = parseOverflow(args[1])
+			if err != nil {
 				return nil, err
 			}
 			args = args[2:]
@@ -115,7 +116,8 @@ func parseOperations(c *engine.Call, args [][]byte) (operations []operation, err
 
 // parse reads a type, an offset and perhaps an operand.
 func (op *operation) parse(c *engine.Call, args [][]byte) (err error) {
-	if op.fieldType, err = parseFieldType(args[0]); err != nil {
+	op.fieldType, err = parseFieldType(args[0])
+	if err != nil {
 		return err
 	}
 	unit := int64(1)
@@ -123,7 +125,8 @@ func (op *operation) parse(c *engine.Call, args [][]byte) (err error) {
 	if inFields {
 		unit = op.width
 	}
-	if op.offset, err = parseOffset(c, offset, unit); err == nil && op.verb != getField {
+	op.offset, err = parseOffset(c, offset, unit)
+	if err == nil && op.verb != getField {
 		op.operand, err = arg.Int(args[2])
 	}
 	return err

@@ -187,7 +187,8 @@ func parseSearchSpan(b bitmap, args [][]byte) (_ span, err error) {
 		start, err = arg.Int(args[0])
 	}
 	if len(args) > 1 && err == nil {
-		if inBits, err = parseUnit(args[2:]); err == nil {
+		inBits, err = parseUnit(args[2:])
+		if err == nil {
 			end, err = arg.Int(args[1])
 		}
 	}

@@ -56,7 +56,8 @@ func templateRunner(b *testing.B, client *session.Client, spread int, commands [
 	return func(i int) {
 		for j, word := range templates[i] {
 			prefix, varies := bytes.CutSuffix(word, []byte("#"))
-			if args[j] = append(args[j][:0], prefix...); varies {
+			args[j] = append(args[j][:0], prefix...)
+			if varies {
 				args[j] = strconv.AppendInt(args[j], int64(random.IntN(spread)), 10)
 			}
 		}

@@ -42,7 +42,8 @@ type Draw func(random *rand.Rand, written func() bool)
 func (p Picks) Reply(c *engine.Call, size int, draw Draw) error {
 	n, random := min(max(p.Count, 0), size), c.Engine.Random
 	if p.Count < 0 && size > 0 {
-		if n = -p.Count; n > MaxRepeats {
+		n = -p.Count
+		if n > MaxRepeats {
 			return resp.Errorf("count is out of range: at most %d members can be picked with repeats", MaxRepeats)
 		}
 		source := *rand.NewPCG(random.Uint64(), random.Uint64())

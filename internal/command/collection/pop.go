@@ -76,7 +76,8 @@ func (p Pop) Source(c *engine.Call, t value.Type) (key []byte, v value.Value, fo
 		keys = [][]byte{ready}
 	}
 	for _, key := range keys {
-		if v, found, err = c.Edit(key, t); found || err != nil {
+		v, found, err = c.Edit(key, t)
+		if found || err != nil {
 			return key, v, found, err
 		}
 	}

@@ -32,7 +32,8 @@ func Scan(t value.Type, step func(v value.Value, cursor uint64, count int, visit
 			var room listpack.Digits
 			if name := member.Bytes(&room); options.Pattern.Matches(name) {
 				page.Bulk(name)
-				if items++; t != value.Set {
+				items++
+				if t != value.Set {
 					Write(&page, val)
 					items++
 				}

@@ -84,7 +84,8 @@ func killClients(c *session.Client) error {
 		}
 		name := strings.ToLower(string(options[0]))
 		var err error
-		if filters[name], err = parseFilter(c, name, options[1]); err != nil {
+		filters[name], err = parseFilter(c, name, options[1])
+		if err != nil {
 			return err
 		}
 	}

@@ -92,7 +92,8 @@ func populate(c *engine.Call) error {
 		prefix = c.Args[3]
 	}
 	if len(c.Args) > 4 && err == nil {
-		if size, err = arg.Count(c.Args[4]); err == nil {
+		size, err = arg.Count(c.Args[4])
+		if err == nil {
 			err = c.CheckStringSize(size)
 		}
 	}

@@ -83,7 +83,8 @@ func (l *slowLog) get(c *session.Client) (err error) {
 		return c.SubcommandSyntaxError()
 	}
 	if len(c.Args) == 3 {
-		if count, err = arg.IntAtLeast(c.Args[2], -1, "ERR count should be greater than or equal to -1"); err != nil {
+		count, err = arg.IntAtLeast(c.Args[2], -1, "ERR count should be greater than or equal to -1")
+		if err != nil {
 			return err
 		}
 	}

@@ -68,12 +68,14 @@ func parseRestoreOptions(args [][]byte) (o restoreOptions, err error) {
 		case words.Is(word, "absttl"):
 			o.absolute = true
 		case words.Is(word, "idletime") && hasValue && !o.usage.HasFrequency:
-			if n, err = arg.Int(args[1]); err == nil && n < 0 {
+			n, err = arg.Int(args[1])
+			if err == nil && n < 0 {
 				err = resp.Error("ERR Invalid IDLETIME value, must be >= 0")
 			}
 			o.usage.Idle, o.usage.HasIdle, args = min(n, math.MaxInt32), true, args[1:]
 		case words.Is(word, "freq") && hasValue && !o.usage.HasIdle:
-			if n, err = arg.Int(args[1]); err == nil && (n < 0 || n > math.MaxUint8) {
+			n, err = arg.Int(args[1])
+			if err == nil && (n < 0 || n > math.MaxUint8) {
 				err = resp.Error("ERR Invalid FREQ value, must be >= 0 and <= 255")
 			}
 			o.usage.Frequency, o.usage.HasFrequency, args = uint8(n), true, args[1:]
@@ -114,7 +116,8 @@ func restore(c *engine.Call) error {
 	relative := deadline != keyspace.NoDeadline && !options.absolute
 	if relative {
 		var fits bool
-		if deadline, fits = number.Add(deadline, c.Now()); !fits {
+		deadline, fits = number.Add(deadline, c.Now())
+		if !fits {
 			return resp.Error("ERR invalid expire time in 'restore' command")
 		}
 	}

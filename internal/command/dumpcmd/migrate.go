@@ -46,7 +46,8 @@ func parseMigration(c *engine.Call) (*migration, error) {
 	if err != nil {
 		return nil, err
 	}
-	if g.timeout = time.Duration(min(millis, math.MaxInt32)) * time.Millisecond; millis <= 0 {
+	g.timeout = time.Duration(min(millis, math.MaxInt32)) * time.Millisecond
+	if millis <= 0 {
 		g.timeout = time.Second
 	}
 	g.db, err = arg.Int(c.Args[4])
@@ -102,7 +103,8 @@ func (m *Commands) migrate(c *engine.Call) error {
 		failure = cmp.Or(failure, err)
 	}
 	// Whatever else failed, the keys that the target has confirmed have moved.
-	if g.deleteMoved(); failure != nil {
+	g.deleteMoved()
+	if failure != nil {
 		return failure
 	}
 	c.Reply.OK()
@@ -119,7 +121,8 @@ func (m *Commands) connect(g *migration) (*target, error) {
 		if err == nil {
 			return t, nil
 		}
-		if m.idle.put(t); !t.broken || t.timedOut {
+		m.idle.put(t)
+		if !t.broken || t.timedOut {
 			return nil, err
 		}
 	}

@@ -34,10 +34,12 @@ func Register(e *engine.Engine) {
 }
 
 func parsePoint(longitude, latitude []byte) (p geohash.Point, err error) {
-	if p.Longitude, err = arg.Float(longitude); err != nil {
+	p.Longitude, err = arg.Float(longitude)
+	if err != nil {
 		return p, err
 	}
-	if p.Latitude, err = arg.Float(latitude); err == nil && !p.Valid() {
+	p.Latitude, err = arg.Float(latitude)
+	if err == nil && !p.Valid() {
 		err = resp.Errorf("invalid longitude,latitude pair %s,%s", quoteDegrees(p.Longitude), quoteDegrees(p.Latitude))
 	}
 	return p, err
@@ -141,7 +143,8 @@ func add(c *engine.Call) error {
 			continue
 		}
 		index.Set(p.member, p.score)
-		if changed = true; !exists || a.countMoved {
+		changed = true
+		if !exists || a.countMoved {
 			counted++
 		}
 	}
@@ -192,7 +195,8 @@ func distance(c *engine.Call) error {
 	if rest := c.Args[4:]; len(rest) > 1 {
 		return resp.ErrSyntax
 	} else if len(rest) == 1 {
-		if unit, err = parseUnit(rest[0]); err != nil {
+		unit, err = parseUnit(rest[0])
+		if err != nil {
 			return err
 		}
 	}

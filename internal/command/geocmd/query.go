@@ -89,13 +89,15 @@ func (q *query) details() (n int) {
 func (q *query) parseLead(args [][]byte) (used int, err error) {
 	switch q.lead {
 	case leadingPoint:
-		if q.center, err = parsePoint(args[0], args[1]); err != nil {
+		q.center, err = parsePoint(args[0], args[1])
+		if err != nil {
 			return 0, err
 		}
 		return 4, q.parseRadius(args[2], args[3])
 	case leadingMember:
 		// With no key to look the member up in, Redis ignores the radius too.
-		if err = q.parseMember(args[0]); err != nil || q.index.Len() == 0 {
+		err = q.parseMember(args[0])
+		if err != nil || q.index.Len() == 0 {
 			return 3, err
 		}
 		return 3, q.parseRadius(args[1], args[2])
@@ -118,7 +120,8 @@ func (q *query) parseOption(args [][]byte) (used int, err error) {
 	case words.Is(option, "desc"):
 		q.order = -1
 	case words.Is(option, "count") && len(args) > 1:
-		if q.count, err = arg.Int(args[1]); err == nil && q.count <= 0 {
+		q.count, err = arg.Int(args[1])
+		if err == nil && q.count <= 0 {
 			err = resp.Error("ERR COUNT must be > 0")
 		}
 		return 2, err

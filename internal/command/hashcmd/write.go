@@ -123,7 +123,8 @@ func incrementByFloat(c *engine.Call) error {
 	var old number.Extended
 	if stored, found := h.Get(c.Args[2]); found {
 		var room listpack.Digits
-		if old, valid = number.ParseExtended(stored.Bytes(&room)); !valid {
+		old, valid = number.ParseExtended(stored.Bytes(&room))
+		if !valid {
 			return resp.Error("ERR hash value is not a float")
 		}
 	}

@@ -60,7 +60,8 @@ func add(c *engine.Call) error {
 	sketch, changed := draft(c, stored), stored == nil
 	for _, element := range elements {
 		var raised bool
-		if sketch, raised, err = sketch.Add(element, c.Settings().HLLSparseMaxBytes); err != nil {
+		sketch, raised, err = sketch.Add(element, c.Settings().HLLSparseMaxBytes)
+		if err != nil {
 			return errCorrupt
 		}
 		changed = changed || raised
@@ -115,7 +116,8 @@ func countOne(c *engine.Call, key []byte) error {
 	}
 	n, current := sketch.CachedCount()
 	if !current {
-		if n, err = sketch.Count(); err != nil {
+		n, err = sketch.Count()
+		if err != nil {
 			return errCorrupt
 		}
 		// The cached count is part of the string, so a replica leaves it to its master.

@@ -137,7 +137,8 @@ func duplicate(c *engine.Call) (err error) {
 		case words.Is(options[0], "replace"):
 			replace = true
 		case words.Is(options[0], "db") && len(options) > 1:
-			if db, err = c.ParseDB(options[1]); err != nil {
+			db, err = c.ParseDB(options[1])
+			if err != nil {
 				return err
 			}
 			options = options[1:]

@@ -51,7 +51,8 @@ func commit(c *engine.Call, key []byte, l *list.Editor, event string) {
 // parseIndex resolves an index that may count back from the tail.
 func parseIndex(text []byte, size int) (index int, exists bool, err error) {
 	n, err := arg.Int(text)
-	if index = int(n); index < 0 {
+	index = int(n)
+	if index < 0 {
 		index += size
 	}
 	return index, err == nil && index >= 0 && index < size, err

@@ -67,7 +67,8 @@ func (m move) orWait(c *engine.Call, plain string) error {
 	switch {
 	case err != nil:
 	case source.Len() > 0:
-		if err = m.apply(c, &source); err == nil {
+		err = m.apply(c, &source)
+		if err == nil {
 			c.Replicate(plain, c.Args[1:last]...)
 		}
 	case c.CanBlock():

@@ -26,7 +26,8 @@ func parseSearch(options [][]byte) (s search, err error) {
 	for ; len(options) >= 2 && err == nil; options = options[2:] {
 		switch name, text := options[0], options[1]; {
 		case words.Is(name, "rank"):
-			if s.rank, err = arg.Int(text); err == nil && s.rank == 0 {
+			s.rank, err = arg.Int(text)
+			if err == nil && s.rank == 0 {
 				err = errZeroRank
 			}
 		case words.Is(name, "count"):
@@ -51,12 +52,14 @@ func (s search) write(w *resp.Writer, l list.List, want listpack.Element) int {
 	var seen, matches, written int64
 	for element := range l.From(from.end()) {
 		if element.Equal(want) {
-			if matches++; matches >= max(s.rank, -s.rank) {
+			matches++
+			if matches >= max(s.rank, -s.rank) {
 				w.Int(index)
 				written++
 			}
 		}
-		if seen++; seen == s.maxLength || written == cmp.Or(s.count, math.MaxInt64) {
+		seen++
+		if seen == s.maxLength || written == cmp.Or(s.count, math.MaxInt64) {
 			break
 		}
 		index += step

@@ -32,7 +32,8 @@ func measure(e *engine.Engine) figures {
 		}
 	}
 	var known bool
-	if f.resident, known = heap.ProcessResident(); !known {
+	f.resident, known = heap.ProcessResident()
+	if !known {
 		f.resident = f.used + f.slack + max(f.runtime.Resident-f.runtime.Live, 0)
 	}
 	return f

@@ -70,7 +70,8 @@ func readAll(c *engine.Call, keys [][]byte) ([]set.Set, error) {
 	sets := make([]set.Set, len(keys))
 	for i, key := range keys {
 		var err error
-		if sets[i], err = read(c, key); err != nil {
+		sets[i], err = read(c, key)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -132,7 +133,8 @@ func intersectionSize(c *engine.Call) error {
 		if len(options) < 2 || !words.Is(options[0], "limit") {
 			return resp.ErrSyntax
 		}
-		if limit, err = collection.ParseLimit(options[1]); err != nil {
+		limit, err = collection.ParseLimit(options[1])
+		if err != nil {
 			return err
 		}
 	}
@@ -142,7 +144,8 @@ func intersectionSize(c *engine.Call) error {
 	}
 	n := 0
 	for range intersection(sets) {
-		if n++; n == limit {
+		n++
+		if n == limit {
 			break
 		}
 	}

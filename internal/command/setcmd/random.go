@@ -39,7 +39,8 @@ func randomMembers(c *engine.Call) error {
 	}
 	return picks.Reply(c, s.Len(), func(random *rand.Rand, written func() bool) {
 		for member := range s.Pick(random, picks.Count) {
-			if collection.Write(&c.Reply, member); !written() {
+			collection.Write(&c.Reply, member)
+			if !written() {
 				return
 			}
 		}

@@ -65,7 +65,8 @@ func (r *request) walk(source value.Value, size, skipped int) iter.Seq[listpack.
 	}
 	return func(yield func(listpack.Element) bool) {
 		for member := range set.Open(source).All() {
-			if skipped--; skipped < 0 && !yield(member) {
+			skipped--
+			if skipped < 0 && !yield(member) {
 				return
 			}
 		}
@@ -119,7 +120,8 @@ func (r *request) sort(elements []listpack.Element) error {
 			item.text = listpack.Element{}
 		case found:
 			var ok bool
-			if item.score, ok = parseScore(weight); !ok {
+			item.score, ok = parseScore(weight)
+			if !ok {
 				failure = resp.Error("ERR One or more scores can't be converted into double")
 			}
 		}

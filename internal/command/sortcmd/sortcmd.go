@@ -77,7 +77,8 @@ func (r *request) parseOption(args [][]byte) (used int, err error) {
 		r.alphabetic = true
 		return 1, nil
 	case words.Is(option, "limit") && len(args) > 2:
-		if r.offset, err = arg.Int(args[1]); err == nil {
+		r.offset, err = arg.Int(args[1])
+		if err == nil {
 			r.count, err = arg.Int(args[2])
 		}
 		return 3, err
@@ -85,7 +86,8 @@ func (r *request) parseOption(args [][]byte) (used int, err error) {
 		r.storing, r.destination = true, args[1]
 		return 2, nil
 	case words.Is(option, "by") && len(args) > 1:
-		if r.by = parsePattern(args[1]); r.by.kind == itself || r.by.kind == nothing {
+		r.by = parsePattern(args[1])
+		if r.by.kind == itself || r.by.kind == nothing {
 			r.unsorted = true
 			return 2, nil
 		}
@@ -100,7 +102,8 @@ func (r *request) parseOption(args [][]byte) (used int, err error) {
 // checkAccess guards an option that reads keys which the request does not name.
 func (r *request) checkAccess(option string) error {
 	c := r.call
-	if r.mayReadAnyKey = r.mayReadAnyKey || c.User.MayReadAnyKey(c.Spec, c.Args); !r.mayReadAnyKey {
+	r.mayReadAnyKey = r.mayReadAnyKey || c.User.MayReadAnyKey(c.Spec, c.Args)
+	if !r.mayReadAnyKey {
 		return resp.Errorf("%s option of SORT denied due to insufficient ACL permissions.", option)
 	}
 	return nil
@@ -136,7 +139,8 @@ func (r *request) store(elements []listpack.Element) error {
 				text = result.Bytes(&digits)
 			}
 			// GET can repeat a large value without end.
-			if size += len(text) + 1; size > engine.MaxReplySize && !c.Obeyed() {
+			size += len(text) + 1
+			if size > engine.MaxReplySize && !c.Obeyed() {
 				return resp.Error("ERR the sorted list would be larger than 2 GB")
 			}
 			stored.Push(list.Tail, text)

@@ -37,7 +37,8 @@ func (t *trimming) parseOption(args [][]byte, at int) (used int, err error) {
 		return 0, nil
 	case words.Is(option, "limit"):
 		t.hasLimit = true
-		if t.Limit, err = arg.Int(rest[0]); t.Limit < 0 {
+		t.Limit, err = arg.Int(rest[0])
+		if t.Limit < 0 {
 			err = resp.Error("ERR The LIMIT argument must be >= 0.")
 		}
 		return 2, err
@@ -51,10 +52,14 @@ func (t *trimming) parseOption(args [][]byte, at int) (used int, err error) {
 		t.WholeNodes = isSymbol(rest[0], "~")
 		t.thresholdAt++
 	}
-	if t.ByID = words.Is(option, "minid"); t.ByID {
+	t.ByID = words.Is(option, "minid")
+	if t.ByID {
 		t.MinID, err = parseID(args[t.thresholdAt])
-	} else if t.MaxLen, err = arg.Int(args[t.thresholdAt]); t.MaxLen < 0 {
-		err = resp.Error("ERR The MAXLEN argument must be >= 0.")
+	} else {
+		t.MaxLen, err = arg.Int(args[t.thresholdAt])
+		if t.MaxLen < 0 {
+			err = resp.Error("ERR The MAXLEN argument must be >= 0.")
+		}
 	}
 	return t.thresholdAt + 1 - at, err
 }
@@ -161,7 +166,8 @@ func (a *addition) parseID(text []byte) (err error) {
 		return nil
 	}
 	parts := splitID(text)
-	if a.autoSequence = string(parts.sequence) == "*"; a.autoSequence {
+	a.autoSequence = string(parts.sequence) == "*"
+	if a.autoSequence {
 		parts.hasSequence = false
 	}
 	a.id, err = parts.parse(0)

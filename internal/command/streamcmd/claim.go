@@ -40,7 +40,8 @@ func newClaiming(c *engine.Call) claiming {
 func (l *claiming) findGroup() (err error) {
 	name := l.call.Args[2]
 	l.stream, err = editForGroup(l.call, l.key)
-	if l.group = groupOf(l.stream, name); l.group == nil && err == nil {
+	l.group = groupOf(l.stream, name)
+	if l.group == nil && err == nil {
 		err = noGroup(noKeyOrGroup, l.key, name)
 	}
 	return err
@@ -103,7 +104,8 @@ func (l *claiming) take(w *resp.Writer, target claimable) {
 	} else if !l.onlyIDs {
 		p.Deliveries++
 	}
-	if l.assign(p); l.onlyIDs {
+	l.assign(p)
+	if l.onlyIDs {
 		writeID(w, p.ID)
 	} else {
 		writeEntry(w, target.entry)
@@ -159,7 +161,8 @@ func (l *claiming) parseScan(args [][]byte) (start stream.ID, count int64, err e
 	for args = args[1:]; err == nil && len(args) > 0; {
 		switch {
 		case words.Is(args[0], "count") && len(args) > 1:
-			if count, err = arg.IntIn(args[1], 1, maxAutoClaimCount); err != nil {
+			count, err = arg.IntIn(args[1], 1, maxAutoClaimCount)
+			if err != nil {
 				err = resp.Error("ERR COUNT must be > 0")
 			}
 			args = args[2:]

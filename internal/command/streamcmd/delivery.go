@@ -56,7 +56,8 @@ func (d *delivery) join() *stream.Consumer {
 	if d.consumer != nil {
 		return d.consumer
 	}
-	if d.consumer = d.group.Consumer(string(d.consumerName)); d.consumer == nil {
+	d.consumer = d.group.Consumer(string(d.consumerName))
+	if d.consumer == nil {
 		d.consumer = d.group.AddConsumer(string(d.consumerName), 0)
 		d.changed, d.newConsumer = true, true
 		d.call.Notify(settings.EventStream, "xgroup-createconsumer", d.key)

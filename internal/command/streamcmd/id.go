@@ -108,7 +108,8 @@ func parseBound(text []byte, missingSequence uint64, inwards func(stream.ID) (st
 func parseStart(text []byte) (stream.ID, error) { return parseBound(text, 0, stream.ID.Next, "start") }
 
 func parseInterval(start, end []byte) (low, high stream.ID, err error) {
-	if low, err = parseStart(start); err == nil {
+	low, err = parseStart(start)
+	if err == nil {
 		high, err = parseBound(end, math.MaxUint64, stream.ID.Previous, "end")
 	}
 	return low, high, err

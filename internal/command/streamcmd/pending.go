@@ -41,14 +41,17 @@ func parsePendingFilter(args [][]byte) (f pendingFilter, err error) {
 		return f, resp.ErrSyntax
 	}
 	if words.Is(args[0], "idle") {
-		if f.minIdle, err = arg.Int(args[1]); err != nil {
+		f.minIdle, err = arg.Int(args[1])
+		if err != nil {
 			return f, err
 		}
-		if args = args[2:]; len(args) < 3 {
+		args = args[2:]
+		if len(args) < 3 {
 			return f, resp.ErrSyntax
 		}
 	}
-	if f.count, err = arg.Int(args[2]); err == nil {
+	f.count, err = arg.Int(args[2])
+	if err == nil {
 		f.low, f.high, err = parseInterval(args[0], args[1])
 	}
 	f.rest = args[3:]
@@ -59,7 +62,8 @@ func (f pendingFilter) apply(g *stream.Group, now int64) iter.Seq[stream.Pending
 	return func(yield func(stream.Pending) bool) {
 		var consumer *stream.Consumer
 		if len(f.rest) > 0 {
-			if consumer = g.Consumer(string(f.rest[0])); consumer == nil {
+			consumer = g.Consumer(string(f.rest[0]))
+			if consumer == nil {
 				return
 			}
 		}
@@ -76,7 +80,8 @@ func pending(c *engine.Call) (err error) {
 	key, name, options := c.Args[1], c.Args[2], c.Args[3:]
 	var filter pendingFilter
 	if len(options) > 0 {
-		if filter, err = parsePendingFilter(options); err != nil {
+		filter, err = parsePendingFilter(options)
+		if err != nil {
 			return err
 		}
 	}

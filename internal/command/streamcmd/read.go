@@ -60,7 +60,8 @@ func (r *reading) parse(args [][]byte) error {
 		}
 		args = args[used:]
 	}
-	switch args = args[1:]; {
+	args = args[1:]
+	switch {
 	case len(args)%2 != 0:
 		return resp.Error("ERR Unbalanced XREAD list of streams: for each stream key an ID or '$' must be specified.")
 	case r.inGroup && !r.hasGroup:
@@ -128,7 +129,8 @@ func (r *reading) start() error {
 		if r.lacksGroup(s) {
 			return noGroup(noKeyOrGroup+" in XREADGROUP with GROUP option", key, r.group)
 		}
-		if after[i], err = r.parsePosition(r.positions[i], s); err != nil {
+		after[i], err = r.parsePosition(r.positions[i], s)
+		if err != nil {
 			return err
 		}
 	}
@@ -214,7 +216,8 @@ func (r *reading) serve(keys [][]byte, after []stream.ID) (served bool, err erro
 		if s == nil || !r.hasReply(s, after[i]) {
 			continue
 		}
-		if count++; !w.RESP3 {
+		count++
+		if !w.RESP3 {
 			w.Array(2)
 		}
 		w.Bulk(key)
@@ -256,7 +259,8 @@ func (r *reading) deliver(key []byte, after stream.ID) error {
 	if after == undelivered() {
 		return r.writeEntriesAfter(s, d.group.LastID, func(w *resp.Writer, e stream.Entry) {
 			writeEntry(w, e)
-			if d.advance(e.ID); !r.noAck {
+			d.advance(e.ID)
+			if !r.noAck {
 				d.assign(stream.Pending{ID: e.ID, DeliveredAt: c.Now(), Deliveries: 1})
 			}
 		})

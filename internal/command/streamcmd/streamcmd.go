@@ -168,11 +168,13 @@ func parseHistory(args [][]byte) (h stream.History, err error) {
 	for args = args[1:]; err == nil && len(args) > 0; args = args[2:] {
 		switch {
 		case len(args) > 1 && words.Is(args[0], "entriesadded"):
-			if h.Added, err = arg.Int(args[1]); h.Added < 0 {
+			h.Added, err = arg.Int(args[1])
+			if h.Added < 0 {
 				err = resp.Error("ERR entries_added must be positive")
 			}
 		case len(args) > 1 && words.Is(args[0], "maxdeletedid"):
-			if h.MaxDeletedID, err = parseID(args[1]); err == nil && h.LastID.Less(h.MaxDeletedID) {
+			h.MaxDeletedID, err = parseID(args[1])
+			if err == nil && h.LastID.Less(h.MaxDeletedID) {
 				err = resp.Error("ERR The ID specified in XSETID is smaller than the provided max_deleted_entry_id")
 			}
 		default:

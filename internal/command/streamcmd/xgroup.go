@@ -29,7 +29,8 @@ func parseGroupOptions(c *engine.Call, creating bool) (o groupOptions, err error
 		case creating && words.Is(args[0], "mkstream"):
 			o.makeStream, args = true, args[1:]
 		case len(args) > 1 && words.Is(args[0], "entriesread"):
-			if o.entriesRead, err = arg.Int(args[1]); o.entriesRead < stream.Unknown {
+			o.entriesRead, err = arg.Int(args[1])
+			if o.entriesRead < stream.Unknown {
 				err = resp.Error("ERR value for ENTRIESREAD must be positive or -1")
 			}
 			args = args[2:]
@@ -60,7 +61,8 @@ func createGroup(c *engine.Call) error {
 	}
 	id := s.LastID
 	if !isSymbol(position, "$") {
-		if id, err = parseID(position); err != nil {
+		id, err = parseID(position)
+		if err != nil {
 			return err
 		}
 	}
@@ -105,7 +107,8 @@ func setGroupID(c *engine.Call) error {
 	}
 	id := s.LastID
 	if position := c.Args[4]; !isSymbol(position, "$") {
-		if id, err = parsePosition(position, 0); err != nil {
+		id, err = parsePosition(position, 0)
+		if err != nil {
 			return err
 		}
 	}

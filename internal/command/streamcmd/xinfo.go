@@ -25,7 +25,8 @@ func (f fields) number(name string, n int64) {
 func (f fields) count(name string, n int) { f.number(name, int64(n)) }
 
 func (f fields) numberIfKnown(name string, n int64, known bool) {
-	if f.BulkString(name); known {
+	f.BulkString(name)
+	if known {
 		f.Int64(n)
 	} else {
 		f.Null()

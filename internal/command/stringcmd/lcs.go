@@ -62,7 +62,8 @@ func parseLCSOptions(args [][]byte) (o lcsOptions, err error) {
 		case words.Is(name, "withmatchlen"):
 			o.runLengths = true
 		case words.Is(name, "minmatchlen") && len(args) > 1:
-			if o.minRunLength, err = arg.Int(args[1]); err != nil {
+			o.minRunLength, err = arg.Int(args[1])
+			if err != nil {
 				return o, err
 			}
 			args = args[1:]
@@ -117,7 +118,8 @@ func writeRuns(out *resp.Writer, runs []run, o lcsOptions) {
 		if int64(r.length) < o.minRunLength {
 			continue
 		}
-		if written++; o.runLengths {
+		written++
+		if o.runLengths {
 			out.Array(3)
 		} else {
 			out.Array(2)

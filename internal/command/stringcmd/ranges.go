@@ -50,7 +50,8 @@ func getRange(c *engine.Call) error {
 		}
 		return index
 	}
-	if start, end = clamp(start), min(clamp(end), size-1); backwards || start > end {
+	start, end = clamp(start), min(clamp(end), size-1)
+	if backwards || start > end {
 		c.Reply.Bulk(nil)
 	} else {
 		c.Reply.Bulk(v.Bytes[start : end+1])

@@ -22,7 +22,8 @@ func Register(e *engine.Engine) {
 
 // replyWithValue writes the string at the first key, or a null.
 func replyWithValue(c *engine.Call) (v value.Value, found bool, err error) {
-	if v, found, err = c.Read(c.Args[1], value.String); found {
+	v, found, err = c.Read(c.Args[1], value.String)
+	if found {
 		c.Reply.Bulk(v.Bytes)
 	} else {
 		c.Reply.Null()

@@ -50,7 +50,8 @@ func parseMode(c *session.Client, options [][]byte) (mode *session.Tracking, err
 			if mode.Redirect != 0 {
 				return nil, resp.Error("ERR A client can only redirect to a single other client")
 			}
-			if mode.Redirect, err = arg.Int(options[1]); err != nil {
+			mode.Redirect, err = arg.Int(options[1])
+			if err != nil {
 				return nil, err
 			}
 			if c.Hub.Client(mode.Redirect) == nil {

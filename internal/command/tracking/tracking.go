@@ -114,7 +114,8 @@ func (t *tracker) trim(room int) {
 	}
 	for key := range t.readers {
 		t.invalidate(key, nil)
-		if excess--; excess == 0 {
+		excess--
+		if excess == 0 {
 			return
 		}
 	}
@@ -179,7 +180,8 @@ func (t *tracker) send(c *session.Client, writeKeys func(*resp.Writer)) {
 	}
 	switch {
 	case target == nil:
-		if c.Tracking.BrokenRedirect = true; c.Reply.RESP3 {
+		c.Tracking.BrokenRedirect = true
+		if c.Reply.RESP3 {
 			out := c.OutputAfterReply()
 			out.Push(2)
 			out.BulkString("tracking-redir-broken")
@@ -216,7 +218,8 @@ func (t *tracker) disable(c *session.Client) {
 	}
 	t.sendBroadcasts()
 	for _, prefix := range c.Tracking.Prefixes {
-		if delete(t.prefixes[prefix].clients, c); len(t.prefixes[prefix].clients) == 0 {
+		delete(t.prefixes[prefix].clients, c)
+		if len(t.prefixes[prefix].clients) == 0 {
 			delete(t.prefixes, prefix)
 		}
 	}

@@ -74,7 +74,8 @@ func TestNoLoopHidesNoRemovalThatTheReadersCommandLeadsTo(t *testing.T) {
 				if cause == "expiry" {
 					now.Advance(time.Minute)
 				}
-				if got += pushes(reader, commands) + pushes(reader, "PING"); got != `>["invalidate" ["a"]]` {
+				got += pushes(reader, commands) + pushes(reader, "PING")
+				if got != `>["invalidate" ["a"]]` {
 					t.Errorf("got %q", got)
 				}
 			})

@@ -43,7 +43,8 @@ func (op operation) parse(c *engine.Call, args [][]byte, use outcome) (*formula,
 	}
 	f := &formula{operation: op, inputs: make([]input, keys), aggregate: sum}
 	for i := range f.inputs {
-		if f.inputs[i], err = readInput(c, args[1+i]); err != nil {
+		f.inputs[i], err = readInput(c, args[1+i])
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -88,7 +89,8 @@ func (f *formula) parseOption(name []byte, args [][]byte, use outcome) (rest [][
 func (f *formula) parseWeights(args [][]byte) error {
 	for i := range f.inputs {
 		var ok bool
-		if f.inputs[i].weight, ok = number.Float(args[i]); !ok {
+		f.inputs[i].weight, ok = number.Float(args[i])
+		if !ok {
 			return resp.Error("ERR weight value is not a float")
 		}
 	}
@@ -137,7 +139,8 @@ func intersectionSize(c *engine.Call) error {
 	}
 	n := 0
 	for range f.each {
-		if n++; n == f.limit {
+		n++
+		if n == f.limit {
 			break
 		}
 	}

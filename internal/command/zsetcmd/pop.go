@@ -51,7 +51,8 @@ func (x extreme) pop(c *engine.Call) (err error) {
 	}
 	wanted, counted := int64(1), len(c.Args) == 3
 	if counted {
-		if wanted, err = arg.Count(c.Args[2]); err != nil {
+		wanted, err = arg.Count(c.Args[2])
+		if err != nil {
 			return err
 		}
 	}

@@ -31,7 +31,8 @@ func (q *query) parseOptions(options [][]byte) (err error) {
 		case words.Is(option, "withscores") && !q.stores:
 			q.withScores = true
 		case words.Is(option, "limit") && len(options) >= 3:
-			if q.offset, err = arg.Int(options[1]); err == nil {
+			q.offset, err = arg.Int(options[1])
+			if err == nil {
 				q.limit, err = arg.Int(options[2])
 			}
 			options = options[2:]

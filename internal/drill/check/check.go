@@ -84,7 +84,8 @@ func Run(ctx context.Context, options Options) ([]Result, error) {
 		surveys.Go(func() {
 			defer func() { <-slots }()
 			var s *survey
-			if s, errs[i] = takeSurvey(ctx, options, name); errs[i] == nil {
+			s, errs[i] = takeSurvey(ctx, options, name)
+			if errs[i] == nil {
 				results[i] = judge(s)
 			}
 		})

@@ -65,7 +65,8 @@ func (s *survey) readableSentinels() []*sentinel {
 // takeSurvey reads a group, its members side by side so that dead ones cost one timeout.
 func takeSurvey(ctx context.Context, options Options, name string) (*survey, error) {
 	first := &sentinel{addr: options.Access.Sentinel.Addr}
-	if first.read(ctx, options.Access, name); first.err != nil {
+	first.read(ctx, options.Access, name)
+	if first.err != nil {
 		return nil, fmt.Errorf("ask %s about %q: %w", first.addr, name, first.err)
 	}
 	s := &survey{name: name, sentinels: []*sentinel{first}, sampled: options.Sample}
@@ -102,19 +103,23 @@ func byAddr(entries []remote.Fields) []remote.Fields {
 func (s *sentinel) read(ctx context.Context, access remote.Access, name string) {
 	conn := access.Sentinel.At(s.addr).Open()
 	defer conn.Close()
-	if s.info, s.err = conn.Info(ctx); s.err == nil {
+	s.info, s.err = conn.Info(ctx)
+	if s.err == nil {
 		s.view, s.err = conn.View(ctx, name)
 	}
 }
 
 func (s *server) read(ctx context.Context, conn *remote.Conn, sample time.Duration) {
-	if s.earlier, s.err = conn.Info(ctx); s.err != nil {
+	s.earlier, s.err = conn.Info(ctx)
+	if s.err != nil {
 		return
 	}
-	if s.err = remote.Sleep(ctx, sample); s.err != nil {
+	s.err = remote.Sleep(ctx, sample)
+	if s.err != nil {
 		return
 	}
-	if s.info, s.err = conn.Info(ctx); s.err != nil {
+	s.info, s.err = conn.Info(ctx)
+	if s.err != nil {
 		return
 	}
 	s.readConfig(ctx, conn)
@@ -155,7 +160,8 @@ func (s *server) readUsers(ctx context.Context, conn *remote.Conn) {
 func canonicalRules(rules []string) string {
 	var words []string
 	for _, rule := range rules {
-		if rule = strings.Trim(rule, "()"); rule != "sanitize-payload" && rule != "resetchannels" {
+		rule = strings.Trim(rule, "()")
+		if rule != "sanitize-payload" && rule != "resetchannels" {
 			words = append(words, rule)
 		}
 	}

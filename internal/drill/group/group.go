@@ -90,18 +90,22 @@ func (g *Group) lay() error {
 // claimDir locks the group's folder, lest a second group empty it.
 func (g *Group) claimDir() (err error) {
 	if g.Dir == "" {
-		if g.tempDir, err = os.MkdirTemp("", "picket-drill-"); err != nil {
+		g.tempDir, err = os.MkdirTemp("", "picket-drill-")
+		if err != nil {
 			return err
 		}
 		g.Dir = g.tempDir
 	}
-	if g.Dir, err = filepath.Abs(g.Dir); err != nil {
+	g.Dir, err = filepath.Abs(g.Dir)
+	if err != nil {
 		return err
 	}
-	if err = os.MkdirAll(g.Dir, 0o700); err != nil {
+	err = os.MkdirAll(g.Dir, 0o700)
+	if err != nil {
 		return err
 	}
-	if g.dirLock, err = os.Open(g.Dir); err != nil {
+	g.dirLock, err = os.Open(g.Dir)
+	if err != nil {
 		return err
 	}
 	if errors.Is(syscall.Flock(int(g.dirLock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK) {
@@ -129,10 +133,12 @@ func (g *Group) addNode(program Program, sentinel bool) (node *Node, err error) 
 	}
 	node.directPort = node.Port
 	if g.Partitionable {
-		if node.directPort, err = g.keep(ports.Reserve()); err != nil {
+		node.directPort, err = g.keep(ports.Reserve())
+		if err != nil {
 			return nil, err
 		}
-		if node.Host, err = g.Network.AddHost(); err != nil {
+		node.Host, err = g.Network.AddHost()
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -238,7 +238,8 @@ func (n *Node) install(config string) error {
 	marker := filepath.Join(n.Dir, markerName)
 	err := os.Mkdir(n.Dir, 0o700)
 	if errors.Is(err, fs.ErrExist) {
-		if _, err = os.Stat(marker); err != nil {
+		_, err = os.Stat(marker)
+		if err != nil {
 			return fmt.Errorf("%s exists and no drill made it: move it, or choose another folder", n.Dir)
 		}
 	}

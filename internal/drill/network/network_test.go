@@ -27,15 +27,18 @@ func newPair(t *testing.T) *pair {
 	p := &pair{Network: New(), t: t, addr: testenv.Addr(testenv.Port(t))}
 	var err error
 	for _, host := range []*Host{&p.a, &p.b} {
-		if *host, err = p.AddHost(); err != nil {
+		*host, err = p.AddHost()
+		if err != nil {
 			testenv.Missing(t, "a second loopback address")
 		}
 	}
-	if p.listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
+	p.listener, err = net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { p.listener.Close() })
-	if p.proxy, err = p.Listen(p.b, p.addr, p.listener.Addr().String()); err != nil {
+	p.proxy, err = p.Listen(p.b, p.addr, p.listener.Addr().String())
+	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(p.proxy.Close)

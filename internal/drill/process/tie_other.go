@@ -18,7 +18,8 @@ func startTied(cmd *exec.Cmd) (untie func(), err error) {
 	}
 	watchdog := exec.Command("/bin/sh", "-c", `read line; kill -9 "$0"`, strconv.Itoa(cmd.Process.Pid))
 	watchdog.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if _, err = watchdog.StdinPipe(); err == nil {
+	_, err = watchdog.StdinPipe()
+	if err == nil {
 		err = watchdog.Start()
 	}
 	if err != nil {

@@ -126,13 +126,16 @@ type View struct {
 
 // View asks a sentinel about the group of the given name.
 func (c *Conn) View(ctx context.Context, name string) (view View, err error) {
-	if view.Master, err = c.Fields(ctx, "SENTINEL", "MASTER", name); err != nil {
+	view.Master, err = c.Fields(ctx, "SENTINEL", "MASTER", name)
+	if err != nil {
 		return View{}, err
 	}
-	if view.Replicas, err = c.Entries(ctx, "REPLICAS", name); err != nil {
+	view.Replicas, err = c.Entries(ctx, "REPLICAS", name)
+	if err != nil {
 		return View{}, err
 	}
-	if view.Sentinels, err = c.Entries(ctx, "SENTINELS", name); err != nil {
+	view.Sentinels, err = c.Entries(ctx, "SENTINELS", name)
+	if err != nil {
 		return View{}, err
 	}
 	return view, nil

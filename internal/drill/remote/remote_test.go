@@ -50,7 +50,8 @@ func TestPollKeepsTheLastObjectionThatMeantSomething(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	calls := 0
 	err := Poll(ctx, 0, func() error {
-		if calls++; calls == 3 {
+		calls++
+		if calls == 3 {
 			cancel()
 		}
 		return fmt.Errorf("objection %d", calls)

@@ -41,7 +41,8 @@ func (r *recording) measure(ctx context.Context, run *report.Run, script func(co
 	r.countSyncs(ctx)
 	before := r.syncs.total()
 	mark, start := r.journal.Mark(), time.Now()
-	if r.load, err = workload.Start(ctx, r.options); err != nil {
+	r.load, err = workload.Start(ctx, r.options)
+	if err != nil {
 		return fmt.Errorf("start the load: %w", err)
 	}
 	master, err := r.play(ctx, script)

@@ -70,7 +70,8 @@ func (s Scenario) Run(ctx context.Context, options Options) (report.Run, error) 
 		run.Seed = &options.Seed
 	}
 	err = st.measure(ctx, &run, func(ctx context.Context) error { return s.script(st, ctx) })
-	if err = cmp.Or(st.casualty(), err); err != nil {
+	err = cmp.Or(st.casualty(), err)
+	if err != nil {
 		run.Error = err.Error()
 	}
 	return run, nil

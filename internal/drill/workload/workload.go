@@ -117,7 +117,8 @@ func MarkLost(ctx context.Context, master *remote.Conn, key string, histories []
 			for _, member := range members {
 				present[member] = true
 			}
-			if cursor = next; err != nil || cursor == 0 {
+			cursor = next
+			if err != nil || cursor == 0 {
 				return err
 			}
 		}

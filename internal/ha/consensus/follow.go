@@ -119,7 +119,8 @@ func (m *Member) Admit(ticket Ticket) error {
 // at some time after Ticket.
 func (m *Member) Attached(offset int64) {
 	l := m.link
-	if l.attached = true; !l.fetch {
+	l.attached = true
+	if !l.fetch {
 		l.goal, m.failure = quorum.Position{Term: l.term, Offset: offset}, ""
 	}
 	if m.blank && m.newcomerAt.Term != l.term {
@@ -200,7 +201,8 @@ func (m *Member) advanceLink() {
 		m.bid.fetched, m.bid.began, m.bid.rivalAt = l.source, m.now, 0
 		m.advanceBid()
 	default:
-		if m.outdated = false; !m.blank {
+		m.outdated = false
+		if !m.blank {
 			m.becomeIntact()
 		}
 	}

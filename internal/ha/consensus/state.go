@@ -180,7 +180,8 @@ func (m *Member) acknowledge() {
 func (m *Member) Stop() {
 	whole := m.intact && !m.host.Swapping()
 	m.fence()
-	if m.stopped = true; whole {
+	m.stopped = true
+	if whole {
 		m.state.Floor, m.state.Clean = m.Position(), true
 	}
 	m.save()

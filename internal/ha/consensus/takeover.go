@@ -106,7 +106,8 @@ func (m *Member) advanceBid() {
 	b.answers[m.config.Self] = m.report()
 	won, err := m.assess(b.answers)
 	b.lacks = err
-	if m.invite(slices.Concat(won.best.Members, won.intactMembers, m.newestList(b.answers).everyone())); err != nil {
+	m.invite(slices.Concat(won.best.Members, won.intactMembers, m.newestList(b.answers).everyone()))
+	if err != nil {
 		if b.term == 0 && m.heardAll() {
 			m.fail(err)
 		}
@@ -144,14 +145,16 @@ func (m *Member) heardAll() bool {
 }
 
 func (m *Member) win(won mandate) {
-	if m.joinGroup(won.group); m.state.Group == "" {
+	m.joinGroup(won.group)
+	if m.state.Group == "" {
 		m.state.Group = m.host.NewGroupID()
 	}
 	marker, newest := m.mark, m.newestList(m.bid.answers)
 	if won.unanimous {
 		marker = newest
 	}
-	if marker.LossTerm = newest.LossTerm; won.unanimous && newest.Term > 0 {
+	marker.LossTerm = newest.LossTerm
+	if won.unanimous && newest.Term > 0 {
 		marker.LossTerm = m.bid.term
 		m.log.Error("taking over without a majority of intact members: acknowledged writes may have been lost")
 	}
@@ -161,7 +164,8 @@ func (m *Member) win(won mandate) {
 // assess counts the answers by the list in the best data, which is the one that
 // the candidate will have once it has fetched.
 func (m *Member) assess(answers reports) (won mandate, err error) {
-	if won.group, err = answers.group(); err != nil {
+	won.group, err = answers.group()
+	if err != nil {
 		return won, err
 	}
 	// This member comes first, and so is preferred among equals.
@@ -173,8 +177,10 @@ func (m *Member) assess(answers reports) (won mandate, err error) {
 		won.intactMembers = won.best.Members
 	}
 	members, newest := won.best.Members, m.newestList(answers)
-	if won.unanimous = !answers.count(members).Safe(); won.unanimous {
-		if won.best, err = bestCopy(all, newest.Term > 0); err != nil {
+	won.unanimous = !answers.count(members).Safe()
+	if won.unanimous {
+		won.best, err = bestCopy(all, newest.Term > 0)
+		if err != nil {
 			return won, err
 		}
 		// Those that lost data may have lost changes of the list with it.
@@ -281,7 +287,8 @@ func (m *Member) watchBid() {
 		}
 		return
 	}
-	if m.advanceBid(); m.bid == nil || m.role() == Fetching || m.stillHopes(m.bid) {
+	m.advanceBid()
+	if m.bid == nil || m.role() == Fetching || m.stillHopes(m.bid) {
 		return
 	}
 	if m.bid.lacks == nil {

@@ -56,7 +56,8 @@ func (r *Replicator) isOwnAddress(s *settings.Settings, host string, port int) b
 
 func (r *Replicator) isBound(s *settings.Settings, ip netip.Addr) bool {
 	return slices.ContainsFunc(s.Bind, func(bound string) bool {
-		switch bound = strings.TrimPrefix(bound, "-"); bound {
+		bound = strings.TrimPrefix(bound, "-")
+		switch bound {
 		case "*", "0.0.0.0":
 			return ip.Is4() && r.hub.Network.IsLocal(ip)
 		case "::*", "::":

@@ -65,7 +65,8 @@ func (r *Replicator) NotePosition(aux map[string]string, whole bool) {
 	} else {
 		at = r.node.Position()
 	}
-	if recordPosition(aux, at); !whole {
+	recordPosition(aux, at)
+	if !whole {
 		delete(aux, auxID)
 	}
 }

@@ -61,7 +61,8 @@ func TestOldDataStaysUntilASnapshotIsWholeAndVerified(t *testing.T) {
 			for flaw, reply := range bad {
 				link.Close()
 				var psync string
-				if link, psync = master.accept(); psync != "PSYNC "+scriptedID+" 1001" {
+				link, psync = master.accept()
+				if psync != "PSYNC "+scriptedID+" 1001" {
 					t.Fatalf("before the snapshot that is %s, the replica sent %s", flaw, psync)
 				}
 				replica.Expect("MGET old new", `["data" nil]`)

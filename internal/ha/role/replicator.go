@@ -190,14 +190,16 @@ func (r *Replicator) reconcile() {
 		r.hub.RetryPostponed()
 	}
 	if pausing := r.node.PausesWrites(); pausing != r.pausing {
-		if r.pausing = pausing; pausing {
+		r.pausing = pausing
+		if pausing {
 			r.hub.Pause(session.PausedForFailover, session.PauseWrites, 0)
 		} else {
 			r.hub.Unpause(session.PausedForFailover)
 		}
 	}
 	if standing := r.node.Standing(); standing != r.standing {
-		if r.standing = standing; standing == replication.Behind {
+		r.standing = standing
+		if standing == replication.Behind {
 			r.Engine.InterruptBlocked(replication.ErrBehind)
 		}
 		r.hub.RetryPostponed()

@@ -102,7 +102,8 @@ func (st *staged) read(source io.Reader, options dataset.LoadOptions) (err error
 		return err
 	}
 	st.changedAt, _ = strconv.ParseInt(st.loaded.Aux[auxChangedAt], 10, 64) // Zero stands for unknown.
-	if st.db, err = strconv.Atoi(st.loaded.Aux[auxStreamDB]); err != nil || st.db < 0 {
+	st.db, err = strconv.Atoi(st.loaded.Aux[auxStreamDB])
+	if err != nil || st.db < 0 {
 		st.db = 0 // The stream will start with SELECT.
 	}
 	if st.db >= s.Databases {

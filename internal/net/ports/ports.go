@@ -51,7 +51,8 @@ func ReserveExactly(port int) (*Lease, error) {
 	}
 	claim, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port})
 	if err == nil {
-		if err = probe(port); err == nil {
+		err = probe(port)
+		if err == nil {
 			return &Lease{Port: port, claim: claim}, nil
 		}
 		_ = claim.Close()

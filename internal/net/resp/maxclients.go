@@ -10,7 +10,8 @@ func PastMaxClients(readLine func() (string, error)) (string, error) {
 	if err != nil || line != "-"+string(ErrMaxClients) {
 		return line, err
 	}
-	if line, err = readLine(); err != nil {
+	line, err = readLine()
+	if err != nil {
 		return "", ErrMaxClients
 	}
 	return line, nil

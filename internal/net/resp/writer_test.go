@@ -30,7 +30,8 @@ func TestWriterInBothProtocols(t *testing.T) {
 	} {
 		for resp3, want := range map[bool]string{false: test.resp2, true: test.resp3} {
 			w := resp.Writer{RESP3: resp3}
-			if test.write(&w); string(w.Buf) != want {
+			test.write(&w)
+			if string(w.Buf) != want {
 				t.Errorf("got %q, want %q", w.Buf, want)
 			}
 		}

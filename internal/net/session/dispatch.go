@@ -133,7 +133,8 @@ func (c *Client) Resolve(args [][]byte) (*command.Spec, error) {
 		return nil, unknownCommand(args)
 	}
 	if len(spec.Subcommands) > 0 && len(args) > 1 {
-		if spec = spec.Subcommand(args[1]); spec == nil || !h.Serves(spec) {
+		spec = spec.Subcommand(args[1])
+		if spec == nil || !h.Serves(spec) {
 			return nil, resp.Errorf("unknown subcommand '%s'. Try %s HELP.",
 				Excerpt(args[1], maxExcerpt), strings.ToUpper(string(args[0])))
 		}

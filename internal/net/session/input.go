@@ -50,7 +50,8 @@ func (c connection) Consume(data []byte) (used int) {
 		default:
 			more = ran == maxBatch || (anonymous && ran > 0)
 		}
-		if c.unread = len(data) - used; !more {
+		c.unread = len(data) - used
+		if !more {
 			c.checkInputLimit()
 		}
 		if c.closing {
@@ -82,12 +83,14 @@ func (c *Client) parseBatch(data []byte, anonymous bool) error {
 	for len(c.requests) < maxBatch {
 		first := len(c.arguments)
 		all, size, err := c.parser.Next(c.arguments, data, limits)
-		if c.arguments = all; size == 0 {
+		c.arguments = all
+		if size == 0 {
 			return err
 		}
 		c.requests = append(c.requests, all[first:len(all):len(all)])
 		c.sizes = append(c.sizes, size)
-		if data = data[size:]; anonymous {
+		data = data[size:]
+		if anonymous {
 			break
 		}
 	}
@@ -118,7 +121,8 @@ func (c *Client) runBatch(data []byte) (ran, size int) {
 			break
 		}
 		if len(args) > 0 {
-			if c.raw = data[size:][:c.sizes[i]]; !c.process(args) {
+			c.raw = data[size:][:c.sizes[i]]
+			if !c.process(args) {
 				break
 			}
 		}

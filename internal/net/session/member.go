@@ -103,7 +103,8 @@ func (c *Client) processOnProbation(args [][]byte) {
 		return
 	}
 	c.beginUnit()
-	if err = c.admit(spec, args); err == nil {
+	err = c.admit(spec, args)
+	if err == nil {
 		err = c.Extension.Dispatch(spec, args)
 	}
 	c.Args = nil

@@ -51,7 +51,8 @@ func (c *Client) Unsubscribe(kind SubscriptionKind, name string) {
 	c.subscribed--
 
 	names := c.Hub.broker[kind]
-	if delete(names[name], c); len(names[name]) == 0 {
+	delete(names[name], c)
+	if len(names[name]) == 0 {
 		delete(names, name)
 	}
 }

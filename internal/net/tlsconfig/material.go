@@ -21,16 +21,19 @@ type material struct {
 
 func build(s *settings.TLS, files files) (_ *material, err error) {
 	m := &material{files: files}
-	if m.server, err = keyPair(files.cert, files.key, s.TLSKeyFilePass); err != nil {
+	m.server, err = keyPair(files.cert, files.key, s.TLSKeyFilePass)
+	if err != nil {
 		return nil, fmt.Errorf("tls-cert-file and tls-key-file: %w", err)
 	}
 	m.client = m.server
 	if s.TLSClientCertFile != "" || s.TLSClientKeyFile != "" {
-		if m.client, err = keyPair(files.clientCert, files.clientKey, s.TLSClientKeyFilePass); err != nil {
+		m.client, err = keyPair(files.clientCert, files.clientKey, s.TLSClientKeyFilePass)
+		if err != nil {
 			return nil, fmt.Errorf("tls-client-cert-file and tls-client-key-file: %w", err)
 		}
 	}
-	if m.authorities, err = authorities(s, files.authorities); err != nil {
+	m.authorities, err = authorities(s, files.authorities)
+	if err != nil {
 		return nil, err
 	}
 	base, err := baseConfig(s)

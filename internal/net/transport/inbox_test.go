@@ -17,7 +17,8 @@ func TestAnInboxKeepsWhatWasNotUsed(t *testing.T) {
 			want = append(want, fresh...)
 			used := rapid.IntRange(0, len(want)).Draw(t, "used")
 			in.consume(used)
-			if want = want[used:]; !bytes.Equal(in.unread(), want) {
+			want = want[used:]
+			if !bytes.Equal(in.unread(), want) {
 				t.Fatalf("%d bytes are unread, and they are not the last %d", len(in.unread()), len(want))
 			}
 			if held := cap(in.buffer); held > max(pooledLimit, 4*len(want)+4) || len(want) == 0 && held > 0 {

@@ -97,7 +97,8 @@ func (l *loop) run(r *runner) {
 			s, todo := l.nextChore()
 			s.handleChores(r, todo)
 		}
-		if l.server.options.Service.Settle(); r.retired {
+		l.server.options.Service.Settle()
+		if r.retired {
 			return
 		}
 	}
@@ -144,7 +145,8 @@ func (l *loop) enrol(s *loopSocket) {
 func (l *loop) prepareToSleep() (timeout int, stopping bool) {
 	l.lock.Lock()
 	defer l.lock.Unlock()
-	if l.awake = len(l.chores) > 0; l.awake {
+	l.awake = len(l.chores) > 0
+	if l.awake {
 		return 0, false
 	}
 	return -1, l.stopping

@@ -51,7 +51,8 @@ func (l *loop) adopt(accepted rawConn) error {
 	s := &loopSocket{loop: l, closed: make(chan struct{})}
 	var dupErr error
 	err = raw.Control(func(fd uintptr) { s.fd, dupErr = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
-	if err = errors.Join(err, dupErr); err != nil {
+	err = errors.Join(err, dupErr)
+	if err != nil {
 		return err
 	}
 	s.key, s.owner = int32(s.fd), l.server.newConn(accepted, s)
@@ -127,7 +128,8 @@ func (s *loopSocket) deliver(r *runner, fresh []byte) {
 }
 
 func (s *loopSocket) leave() {
-	if s.left = true; s.loop.socketAt(s.key) == s {
+	s.left = true
+	if s.loop.socketAt(s.key) == s {
 		s.loop.sockets[s.key] = nil
 	}
 }
@@ -230,7 +232,8 @@ func (s *loopSocket) shut() {
 	stream := s.stream
 	s.fd = -1
 	s.lock.Unlock()
-	if close(s.closed); stream != nil {
+	close(s.closed)
+	if stream != nil {
 		_ = stream.Close()
 	}
 	s.loop.post(s, choreLeave)

@@ -148,7 +148,8 @@ func (c *Conn) sendable() (p []byte, doomed bool) {
 			return p[:min(int64(len(p)), free)], false
 		}
 		state := hold.Gate.await(c, hold.Offset, hold != o.awaited)
-		if o.awaited = hold; state != gateOpen {
+		o.awaited = hold
+		if state != gateOpen {
 			return nil, state == gateBroken
 		}
 	}
@@ -165,7 +166,8 @@ func (c *Conn) advance(n int) {
 	c.meter.Buffered.Add(int64(-n))
 	c.queued.Add(int64(-n))
 	o.position += int64(n)
-	if o.written += n; o.written == len(o.chunks[0]) {
+	o.written += n
+	if o.written == len(o.chunks[0]) {
 		if chunk := o.chunks[0][:0]; cap(chunk) <= spareLimit {
 			o.spare = chunk
 		} else if cap(chunk) <= pooledLimit {

@@ -214,7 +214,8 @@ func TestAHangUpIsSeenBeforeItIsRead(t *testing.T) {
 		})
 		defer close(release)
 		p.write("x")
-		if <-entered; p.conn.PeerLeft() {
+		<-entered
+		if p.conn.PeerLeft() {
 			t.Fatal("the peer is still there")
 		}
 		p.client.Close()

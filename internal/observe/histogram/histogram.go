@@ -50,7 +50,8 @@ func (h *Histogram) CountUpTo(limit time.Duration) int64 {
 func (h *Histogram) Percentile(percent float64) time.Duration {
 	wanted := max(int64(math.Ceil(percent/100*float64(h.Count()))), 1)
 	for bin, n := range h.bins {
-		if wanted -= n; wanted <= 0 {
+		wanted -= n
+		if wanted <= 0 {
 			return upperEdge(bin)
 		}
 	}

@@ -103,7 +103,8 @@ func TestAFillingDiskIsReportedBeforeAWriteFails(t *testing.T) {
 			t.Fatalf("after %d commands: %+v", b.appended, failure)
 		}
 		b.disk.SetRoom(-1)
-		if time.Sleep(time.Second); b.Failure() != nil {
+		time.Sleep(time.Second)
+		if b.Failure() != nil {
 			t.Errorf("with room again: %+v", b.Failure())
 		}
 	})

@@ -149,7 +149,8 @@ func parseLine(line string) (p part, kind string, err error) {
 	if p.name == "" || p.name == ".." || p.name == "." || strings.ContainsAny(p.name, `/\`) {
 		return p, "", fmt.Errorf("%q is not a plain file name", p.name)
 	}
-	if p.seq, err = strconv.ParseInt(values["seq"], 10, 63); err != nil || p.seq < 1 {
+	p.seq, err = strconv.ParseInt(values["seq"], 10, 63)
+	if err != nil || p.seq < 1 {
 		return p, "", fmt.Errorf("%q is not a sequence number", values["seq"])
 	}
 	return p, values["type"], nil

@@ -57,7 +57,8 @@ func (r *record) parse(input []byte) error {
 	}
 	for ; err == nil && count > 0; count-- {
 		var size int
-		if size, at, err = parseHeader(input, at, '$'); err != nil {
+		size, at, err = parseHeader(input, at, '$')
+		if err != nil {
 			break
 		}
 		if size > len(input)-at {
@@ -147,7 +148,8 @@ func (s *scanner) fill() error {
 	s.storage = slices.Grow(s.storage, want-kept)
 	n, err := io.ReadFull(s.source, s.storage[kept:want])
 	s.unread = s.storage[:kept+n]
-	if s.drained = errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF); s.drained {
+	s.drained = errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+	if s.drained {
 		return nil
 	}
 	return err

@@ -99,7 +99,8 @@ func replayFile(fsys vfs.FS, path string, size int64, player Player, first bool)
 	}
 	var start int64
 	if first && (rdb.HasHeader(head[:n]) || isSnapshotName(path)) {
-		if start, err = player.Snapshot(io.NewSectionReader(file, 0, size)); err != nil {
+		start, err = player.Snapshot(io.NewSectionReader(file, 0, size))
+		if err != nil {
 			if flaw, ok := errors.AsType[*rdb.Error](err); ok {
 				return &Damage{Offset: flaw.Offset, Sound: -1, Cause: flaw.Err}
 			}
@@ -124,7 +125,8 @@ func replayCommands(s *scanner, player Player) error {
 		case len(s.args) == 0:
 			player.Annotation(string(s.annotation))
 		default:
-			if inMulti, err = nest(inMulti, s.args[0]); err == nil {
+			inMulti, err = nest(inMulti, s.args[0])
+			if err == nil {
 				err = player.Command(s.args, s.offset)
 			}
 			if err != nil {

@@ -172,7 +172,8 @@ func (s *Store) Resume(options LogOptions) (*Log, error) {
 	}
 	// What was replayed may be in the page cache alone.
 	info, err := file.Stat()
-	if err = errors.Join(err, file.Sync()); err != nil {
+	err = errors.Join(err, file.Sync())
+	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
 	return newLog(file, info.Size(), options), nil

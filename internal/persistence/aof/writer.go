@@ -40,7 +40,8 @@ func (o *output) reserve(last int64) error {
 	}
 	var err error
 	for _, room := range [...]int64{2 * ampleRoom, least} {
-		if err = o.file.Reserve(o.size, room); err == nil {
+		err = o.file.Reserve(o.size, room)
+		if err == nil {
 			o.reserved = o.size + room
 			break
 		}
@@ -87,7 +88,8 @@ func (l *Log) writeTaken(policy Policy) {
 			l.setFailure(&Failure{Err: err, Stuck: true})
 			return
 		}
-		if l.taken.bytes = l.taken.bytes[:0]; cap(l.taken.bytes) > maxIdleBuffer {
+		l.taken.bytes = l.taken.bytes[:0]
+		if cap(l.taken.bytes) > maxIdleBuffer {
 			l.taken.bytes = nil
 		}
 		l.written.Store(l.taken.mark)
@@ -156,7 +158,8 @@ func (l *Log) syncInBackground() {
 		}
 		if l.options.Policy() == EverySecond {
 			began := time.Now()
-			if l.syncFile(); time.Since(began) > 2*syncInterval {
+			l.syncFile()
+			if time.Since(began) > 2*syncInterval {
 				l.delayed.Add(1)
 			}
 		}

@@ -35,7 +35,8 @@ func WriteCommands(ctx context.Context, sink io.Writer, image Image, config *set
 			db = record.DB
 			s.out.Strings("SELECT", strconv.Itoa(db))
 		}
-		if s.writeKey(record); s.err != nil {
+		s.writeKey(record)
+		if s.err != nil {
 			return s.err
 		}
 		if err := pace.Step(ctx, 0); err != nil {

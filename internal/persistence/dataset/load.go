@@ -87,7 +87,8 @@ func (l *Loaded) fill(ctx context.Context, d *rdb.Decoder, options LoadOptions) 
 		case l.Keyspace == nil:
 			l.Keys++
 		default:
-			if l.Keys++; l.Keys%stride == 0 {
+			l.Keys++
+			if l.Keys%stride == 0 {
 				l.makeRoom(entry.DB, d.Announced(entry.DB))
 			}
 			if err := pending.add(entry, usage.Access(entry), d.Offset()); err != nil {

@@ -34,7 +34,8 @@ func NewPacer(progress *Progress, delay time.Duration) Pacer {
 
 // Step counts a key that ends at offset. It fails once the context has ended.
 func (p *Pacer) Step(ctx context.Context, offset int64) error {
-	if p.steps++; p.steps%stride != 0 && p.delay == 0 {
+	p.steps++
+	if p.steps%stride != 0 && p.delay == 0 {
 		return nil
 	}
 	p.Report(offset)

@@ -43,7 +43,8 @@ func (r *valueReader) readValue(k kind) (v value.Value, empty bool) {
 	if r.packed == nil {
 		r.packed = make([]byte, 0, 8<<10)
 	}
-	if v = r.readCollection(k); !r.ok() {
+	v = r.readCollection(k)
+	if !r.ok() {
 		return value.Value{}, false
 	}
 	switch v.Type {
@@ -105,7 +106,8 @@ func (r *valueReader) adopt(from func([]byte, value.Limits) (value.Value, error)
 // readLegacy returns a valid listpack, which is empty after an error.
 func (r *valueReader) readLegacy(convert func(listpack.Pack, []byte) (listpack.Pack, error)) listpack.Pack {
 	var err error
-	if r.converted, err = convert(listpack.New(r.converted), r.readString()); err != nil {
+	r.converted, err = convert(listpack.New(r.converted), r.readString())
+	if err != nil {
 		r.fail(err)
 		return listpack.New(nil)
 	}

@@ -90,7 +90,8 @@ func (d *Decoder) Next() (*Entry, error) {
 		}
 		e.Key = append(e.Key[:0], r.readString()...)
 		var empty bool
-		switch e.Value, empty = r.readValue(k); {
+		e.Value, empty = r.readValue(k)
+		switch {
 		case !r.ok():
 			r.blame(e.Key)
 		case empty:

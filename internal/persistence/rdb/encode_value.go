@@ -58,7 +58,8 @@ func (w *writer) writeList(l list.List) {
 	for run, count := range l.Nodes() {
 		w.node = listpack.FromRun(w.node, run, count)
 		w.writeLength(nodePacked)
-		if w.writeString(w.node); w.err != nil {
+		w.writeString(w.node)
+		if w.err != nil {
 			return
 		}
 	}
@@ -67,7 +68,8 @@ func (w *writer) writeList(l list.List) {
 func (w *writer) writeSet(s set.Set) {
 	w.writeLength(uint64(s.Len()))
 	for member := range s.All() {
-		if w.writeElement(member); w.err != nil {
+		w.writeElement(member)
+		if w.err != nil {
 			return
 		}
 	}
@@ -78,7 +80,8 @@ func (w *writer) writeSortedSet(z zset.SortedSet) {
 	w.writeLength(uint64(z.Len()))
 	for member, score := range z.Range(zset.Span{To: z.Len()}, true) {
 		w.writeElement(member)
-		if w.writeUint64(math.Float64bits(score)); w.err != nil {
+		w.writeUint64(math.Float64bits(score))
+		if w.err != nil {
 			return
 		}
 	}
@@ -88,7 +91,8 @@ func (w *writer) writeHash(h hash.Hash) {
 	w.writeLength(uint64(h.Len()))
 	for field, val := range h.All() {
 		w.writeElement(field)
-		if w.writeElement(val); w.err != nil {
+		w.writeElement(val)
+		if w.err != nil {
 			return
 		}
 	}

@@ -82,7 +82,8 @@ func (w *writer) writeString(text []byte) {
 	}
 	if w.compressor != nil && len(text) >= compressFrom {
 		var smaller bool
-		if w.packed, smaller = w.compressor.Compress(w.packed[:0], text, len(text)-compressSavings); smaller {
+		w.packed, smaller = w.compressor.Compress(w.packed[:0], text, len(text)-compressSavings)
+		if smaller {
 			w.writeByte(stringLZF)
 			w.writeLength(uint64(len(w.packed)))
 			w.writeLength(uint64(len(text)))
@@ -106,7 +107,8 @@ func (w *writer) writeInt32(n int32) {
 	default:
 		form[0] = stringInt32
 	}
-	if w.buf = append(w.buf, form[:size]...); w.sink != nil && len(w.buf) > writeBufferSize {
+	w.buf = append(w.buf, form[:size]...)
+	if w.sink != nil && len(w.buf) > writeBufferSize {
 		w.flush()
 	}
 }

@@ -73,7 +73,8 @@ func (p *Process) setUpAndRun(console io.Writer, role Role) error {
 	log.OnFile(func(file *os.File) { _ = debug.SetCrashOutput(file, debug.CrashOptions{}) })
 	p.Log = log.Logger
 
-	if err = p.run(role); err != nil && (s.Logfile != "" || s.SyslogEnabled) {
+	err = p.run(role)
+	if err != nil && (s.Logfile != "" || s.SyslogEnabled) {
 		p.Log.Error("Exiting", "error", err)
 	}
 	return err

@@ -41,7 +41,8 @@ func (source Source) Load() (*Settings, error) {
 	if source.Sentinel || slices.ContainsFunc(lines, isSentinelSwitch) {
 		s = DefaultSentinel()
 	}
-	if s.startDir, err = realFolder("."); err != nil {
+	s.startDir, err = realFolder(".")
+	if err != nil {
 		return nil, err
 	}
 	s.File, s.Dir = file, s.startDir
@@ -60,7 +61,8 @@ func isSentinelSwitch(line conf.Line) bool {
 func gather(args []string, stdin io.Reader) (file string, lines []conf.Line, err error) {
 	var loader conf.Loader
 	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
-		if file, err = filepath.Abs(args[0]); err != nil {
+		file, err = filepath.Abs(args[0])
+		if err != nil {
 			return "", nil, err
 		}
 		// Positions must still name the file once the process has entered dir.

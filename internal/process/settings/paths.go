@@ -44,7 +44,8 @@ func realFolder(path string) (string, error) {
 	if !info.IsDir() {
 		return "", syscall.ENOTDIR
 	}
-	if path, err = filepath.Abs(path); err != nil {
+	path, err = filepath.Abs(path)
+	if err != nil {
 		return "", err
 	}
 	return filepath.EvalSymlinks(path)

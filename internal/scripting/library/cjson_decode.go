@@ -90,7 +90,8 @@ func (d *jsonDecoder) value(depth int) lua.LValue {
 
 func (d *jsonDecoder) object(depth int) *lua.LTable {
 	object := d.state.CreateTable(0, 1)
-	if d.advance(); d.token == objectEnd {
+	d.advance()
+	if d.token == objectEnd {
 		return object
 	}
 	for ; ; d.advance() {
@@ -99,7 +100,8 @@ func (d *jsonDecoder) object(depth int) *lua.LTable {
 		d.advance()
 		d.expect(colon, "colon")
 		d.advance()
-		if object.RawSetH(key, d.value(depth+1)); d.token == objectEnd {
+		object.RawSetH(key, d.value(depth+1))
+		if d.token == objectEnd {
 			return object
 		}
 		d.expect(comma, "comma or object end")
@@ -108,11 +110,13 @@ func (d *jsonDecoder) object(depth int) *lua.LTable {
 
 func (d *jsonDecoder) array(depth int) *lua.LTable {
 	array := d.state.CreateTable(1, 0)
-	if d.advance(); d.token == arrayEnd {
+	d.advance()
+	if d.token == arrayEnd {
 		return array
 	}
 	for ; ; d.advance() {
-		if array.Append(d.value(depth + 1)); d.token == arrayEnd {
+		array.Append(d.value(depth + 1))
+		if d.token == arrayEnd {
 			return array
 		}
 		d.expect(comma, "comma or array end")

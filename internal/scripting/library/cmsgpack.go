@@ -155,7 +155,8 @@ func msgpackUnpack(state *lua.LState, limit, offset int) int {
 		state.Push(u.value(0))
 	}
 	if !all {
-		if offset = len(data) - len(u.rest); u.rest == "" {
+		offset = len(data) - len(u.rest)
+		if u.rest == "" {
 			offset = -1
 		}
 		state.Insert(lua.LNumber(offset), 1)
@@ -183,7 +184,8 @@ func (u *unpacker) word(size uint64) (word uint64) {
 }
 
 func (u *unpacker) value(depth int) lua.LValue {
-	if sandbox.Spend(u.state, 1); depth > maxDataDepth {
+	sandbox.Spend(u.state, 1)
+	if depth > maxDataDepth {
 		sandbox.Raise(u.state, "stack overflow (data is nested more than %d deep)", maxDataDepth)
 	}
 	// Markers are unsigned, so marker-first < n tests for n forms from first on.

@@ -23,7 +23,8 @@ func stringFormat(state *lua.LState) int {
 	format, out := sandbox.String(state, 1), buffer{state: state}
 	for n := 2; ; {
 		literal, rest, found := strings.Cut(format, "%")
-		if out.add(literal); !found {
+		out.add(literal)
+		if !found {
 			return out.result()
 		}
 		if after, isPercent := strings.CutPrefix(rest, "%"); isPercent {
@@ -33,7 +34,8 @@ func stringFormat(state *lua.LState) int {
 		}
 		require(state, n <= state.GetTop(), n, "no value")
 		var d directive
-		if d, format = cutDirective(state, rest); d.verb == 'q' {
+		d, format = cutDirective(state, rest)
+		if d.verb == 'q' {
 			addQuoted(&out, sandbox.String(state, n))
 		} else {
 			out.add(d.apply(state, n))
@@ -49,7 +51,8 @@ func cutDirective(state *lua.LState, text string) (d directive, rest string) {
 		taken, text = text[:size], text[size:]
 		return taken
 	}
-	if d.flags = take("-+ #0"); len(d.flags) > 5 {
+	d.flags = take("-+ #0")
+	if len(d.flags) > 5 {
 		sandbox.Raise(state, "invalid format (repeated flags)")
 	}
 	d.width = take(decimal)

@@ -47,7 +47,8 @@ func (m *matcher) withAnchor() *matcher {
 func (m *matcher) search(start int) bool {
 	for m.from = start; m.from <= len(m.subject); m.from++ {
 		m.captures = m.captures[:0]
-		if m.to = m.match(m.from, m.pattern, 0); m.to != noMatch || m.anchored {
+		m.to = m.match(m.from, m.pattern, 0)
+		if m.to != noMatch || m.anchored {
 			return m.to != noMatch
 		}
 	}
@@ -76,7 +77,8 @@ func (m *matcher) match(at int, rest string, depth int) int {
 			at, rest = m.backReference(at, int(rest[1])-'1'), rest[2:]
 		default:
 			var class string
-			if class, rest = m.cutClass(rest); rest != "" && strings.IndexByte("?*+-", rest[0]) >= 0 {
+			class, rest = m.cutClass(rest)
+			if rest != "" && strings.IndexByte("?*+-", rest[0]) >= 0 {
 				return m.repeat(at, class, rest, depth)
 			}
 			at = when(m.accepts(class, at), at+1)
@@ -201,7 +203,8 @@ func (m *matcher) cutClass(pattern string) (class, rest string) {
 	size := 1
 	switch pattern[0] {
 	case '%':
-		if size++; size > len(pattern) {
+		size++
+		if size > len(pattern) {
 			m.fail("malformed pattern (ends with '%')")
 		}
 	case '[':

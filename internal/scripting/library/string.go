@@ -122,7 +122,8 @@ func stringMatch(state *lua.LState) int {
 func stringGmatch(state *lua.LState) int {
 	m, start := newMatcher(state), 0
 	return sandbox.Return(state, state.NewFunction(func(state *lua.LState) int {
-		if m.state = state; !m.search(start) {
+		m.state = state
+		if !m.search(start) {
 			return 0
 		}
 		start = max(m.to, m.from+1)
@@ -142,7 +143,8 @@ func stringGsub(state *lua.LState) int {
 	for start := 0; count < limit && m.search(start); start = max(m.to, m.from+1) {
 		out.add(m.subject[copied:m.from])
 		m.replace(&out, replacement)
-		if copied, count = m.to, count+1; m.anchored {
+		copied, count = m.to, count+1
+		if m.anchored {
 			break
 		}
 	}
@@ -178,7 +180,8 @@ func (m *matcher) replace(out *buffer, replacement lua.LValue) {
 func (m *matcher) expand(out *buffer, template string) {
 	for {
 		literal, rest, found := strings.Cut(template, "%")
-		if out.add(literal); !found {
+		out.add(literal)
+		if !found {
 			return
 		}
 		switch code := byteAt(rest, 0); {

@@ -45,7 +45,8 @@ func (l *layout) next() bool {
 		case '<', '>':
 			l.bigEndian = l.kind == '>'
 		case '!':
-			if l.align = l.count(nativeAlign); l.align == 0 || l.align&(l.align-1) != 0 {
+			l.align = l.count(nativeAlign)
+			if l.align == 0 || l.align&(l.align-1) != 0 {
 				sandbox.Raise(l.state, "alignment %d is not a power of 2", l.align)
 			}
 		default:
@@ -83,7 +84,8 @@ func (l *layout) fieldSize() int {
 func (l *layout) count(otherwise int) int {
 	rest := strings.TrimLeft(l.format, "0123456789")
 	digits := l.format[:len(l.format)-len(rest)]
-	if l.format = rest; digits == "" {
+	l.format = rest
+	if digits == "" {
 		return otherwise
 	}
 	n, err := strconv.ParseInt(digits, 10, 32)
@@ -154,7 +156,8 @@ func structPack(state *lua.LState) int {
 			out.addBytes(0)
 		case 'c':
 			text := sandbox.String(state, n)
-			if require(state, len(text) >= l.size, n+1, "string too short"); l.size > 0 {
+			require(state, len(text) >= l.size, n+1, "string too short")
+			if l.size > 0 {
 				text = text[:l.size]
 			}
 			out.add(text)

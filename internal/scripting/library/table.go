@@ -27,7 +27,8 @@ func tableConcat(state *lua.LState) int {
 		if !ok {
 			return sandbox.Raise(state, "invalid value (%s) at index %d in table for 'concat'", item.Type(), index)
 		}
-		if out.add(text); index < last {
+		out.add(text)
+		if index < last {
 			out.add(separator)
 		}
 	}
@@ -59,7 +60,8 @@ func tableRemove(state *lua.LState) int {
 		return 0
 	}
 	removed := table.RawGetInt(position)
-	if sandbox.SpendBytes(state, length-position); position < length {
+	sandbox.SpendBytes(state, length-position)
+	if position < length {
 		table.Remove(position)
 	} else {
 		sandbox.SetInt(table, position, lua.LNil)

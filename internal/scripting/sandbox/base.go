@@ -55,7 +55,8 @@ func (vm *VM) try(state *lua.LState) (raised lua.LValue) {
 	})
 	vm.nesting--
 	vm.raiseIfStopped(state)
-	if state.SetTop(0); raised == nil {
+	state.SetTop(0)
+	if raised == nil {
 		state.Push(lua.LTrue)
 		thread.XMoveTo(state, thread.GetTop())
 	}

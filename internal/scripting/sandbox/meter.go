@@ -64,7 +64,8 @@ func (m *meter) start(host Host) {
 
 // Done implements context.Context.
 func (m *meter) Done() <-chan struct{} {
-	if m.budget--; m.budget < 0 {
+	m.budget--
+	if m.budget < 0 {
 		m.check()
 	}
 	if m.stopped != nil {
@@ -87,7 +88,8 @@ func (m *meter) check() {
 	if m.stopped == nil {
 		m.stopped = m.host.Check()
 	}
-	if m.checks++; m.checks%checksPerMeasurement == 0 {
+	m.checks++
+	if m.checks%checksPerMeasurement == 0 {
 		m.checkMemory(0)
 	}
 }
@@ -103,7 +105,8 @@ func (m *meter) checkMemory(wanted int64) {
 	if m.stopped != nil || heapInUse() <= allowed+m.limits.Memory/8 {
 		return
 	}
-	if runtime.GC(); heapInUse() > allowed {
+	runtime.GC()
+	if heapInUse() > allowed {
 		m.stopped = ErrMemory
 	}
 }
@@ -123,7 +126,8 @@ func (m *meter) raiseIfStopped(state *lua.LState) {
 // Spend counts work done in Go, in instructions, and raises an error if the script must end.
 func Spend(state *lua.LState, steps int) {
 	vm := of(state)
-	if vm.budget -= steps; vm.budget < 0 {
+	vm.budget -= steps
+	if vm.budget < 0 {
 		vm.check()
 		vm.raiseIfStopped(state)
 	}

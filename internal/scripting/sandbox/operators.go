@@ -203,7 +203,8 @@ func finishTable(state *lua.LState) int {
 	length := table.Len()
 	for index := 1; index <= length; index++ {
 		if value := table.RawGetH(farIndex(index)); value != lua.LNil {
-			if table.RawSetH(farIndex(index), lua.LNil); table.RawGetInt(index) == lua.LNil {
+			table.RawSetH(farIndex(index), lua.LNil)
+			if table.RawGetInt(index) == lua.LNil {
 				table.RawSetInt(index, value)
 			}
 		}

@@ -30,7 +30,8 @@ type Retention struct {
 // only once the heap has grown by a good part of that, so it is cheap to ask.
 func (r *Retention) Exceeded(roots iter.Seq[lua.LValue]) bool {
 	heap := heapInUse()
-	if r.lowestHeap = min(r.lowestHeap, heap); heap-r.lowestHeap < r.Limit/4 {
+	r.lowestHeap = min(r.lowestHeap, heap)
+	if heap-r.lowestHeap < r.Limit/4 {
 		return false
 	}
 	r.lowestHeap = heap
@@ -89,7 +90,8 @@ func (f *footprint) visit(object lua.LValue) {
 		f.add(object.Metatable)
 		f.addKeys(object)
 		object.ForEach(func(key, value lua.LValue) {
-			if f.size += slotSize; key.Type() != lua.LTString {
+			f.size += slotSize
+			if key.Type() != lua.LTString {
 				f.add(key)
 			}
 			f.add(value)

@@ -52,7 +52,8 @@ func (r *rewriter) fail(where ast.PositionHolder, format string, args ...any) {
 
 // descend reports whether to go into a node. Either way, ascend follows.
 func (r *rewriter) descend(node ast.PositionHolder) bool {
-	if r.depth++; r.depth > maxSyntaxDepth {
+	r.depth++
+	if r.depth > maxSyntaxDepth {
 		r.fail(node, "chunk has too many syntax levels")
 	}
 	return r.err == nil
@@ -89,7 +90,8 @@ func (r *rewriter) statements(statements []ast.Stmt) {
 		if r.descend(statement) {
 			functions, breaks := r.functions, r.breaks
 			statements[i] = r.statement(statement)
-			if padLoop(statement); isLoop(statement) && r.functions > functions && r.breaks > breaks {
+			padLoop(statement)
+			if isLoop(statement) && r.functions > functions && r.breaks > breaks {
 				statements[i] = closingUpvalues(statement)
 			}
 		}

@@ -74,7 +74,8 @@ func (r *rewriter) function(e *ast.FunctionExpr) {
 }
 
 func (r *rewriter) constant(where ast.Expr, spelling string) {
-	if r.constants[spelling] = struct{}{}; len(r.constants) > maxConstants {
+	r.constants[spelling] = struct{}{}
+	if len(r.constants) > maxConstants {
 		r.fail(where, "a script may have at most %d different names and constants", maxConstants)
 	}
 }
@@ -121,7 +122,8 @@ func (r *rewriter) constructor(e *ast.TableExpr) ast.Expr {
 			items = append(items, field)
 			continue
 		}
-		if keyed = append(keyed, field); !isString(field.Key) {
+		keyed = append(keyed, field)
+		if !isString(field.Key) {
 			field.Key, hasComputedKeys = call(field.Key, opFieldKey, field.Key), true
 		}
 	}

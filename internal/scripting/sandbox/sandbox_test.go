@@ -23,7 +23,8 @@ type allowance int
 func (*allowance) Stored() int64 { return 0 }
 
 func (a *allowance) Check() error {
-	if *a--; *a < 0 {
+	*a--
+	if *a < 0 {
 		return errSpent
 	}
 	return nil
@@ -118,7 +119,8 @@ func TestTablesBehaveAsMaps(t *testing.T) {
 			if model[index] != value || sandbox.Get(table, key) != value {
 				t.Fatalf("index %d holds %v, want %v", index, value, model[index])
 			}
-			if delete(model, index); rapid.Bool().Draw(t, "clear") {
+			delete(model, index)
+			if rapid.Bool().Draw(t, "clear") {
 				sandbox.SetInt(table, index, lua.LNil)
 			}
 		}

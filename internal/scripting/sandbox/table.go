@@ -103,7 +103,8 @@ func absorb(table *lua.LTable, from int) {
 		if value == lua.LNil {
 			return
 		}
-		if table.RawSetH(farIndex(index), lua.LNil); value == (cleared{}) {
+		table.RawSetH(farIndex(index), lua.LNil)
+		if value == (cleared{}) {
 			return
 		}
 		table.RawSetInt(index, value)

@@ -149,7 +149,8 @@ func (g *governor) shouldRelease(data Data, usage Usage, period time.Duration) b
 // garbage that it left would stay for the two minutes that the runtime lets
 // pass between collections.
 func (g *governor) hasSettled(data Data, period time.Duration) bool {
-	if g.calm += period; distance(data.Total, g.calmTotal) > max(minTremor, data.Total/tremorFraction) {
+	g.calm += period
+	if distance(data.Total, g.calmTotal) > max(minTremor, data.Total/tremorFraction) {
 		g.calmTotal, g.calm = data.Total, 0
 	}
 	return g.calm >= settledAfter && distance(data.Total, g.settledTotal) > max(minChange, data.Total/wasteFraction)

@@ -57,7 +57,10 @@ func (t *Table) Reserve(keys int) {
 		s := t.segmentFor(position)
 		if s.depth < depth {
 			t.split(s)
-		} else if position = s.end(); position == 0 {
+			continue
+		}
+		position = s.end()
+		if position == 0 {
 			return
 		}
 	}

@@ -58,7 +58,8 @@ func (x *expiryIndex) nextDue(now int64) *segment {
 
 func (t *Table) addDeadline(s *segment, at slot, deadline int64) {
 	at.mark(markVolatile)
-	if s.volatile++; s.volatile == 1 {
+	s.volatile++
+	if s.volatile == 1 {
 		s.earliest = deadline
 		t.listVolatile(s)
 	}
@@ -72,7 +73,8 @@ func (t *Table) addDeadline(s *segment, at slot, deadline int64) {
 
 func (t *Table) removeDeadline(s *segment, at slot, deadline int64) {
 	at.clear(markVolatile)
-	if s.volatile--; s.volatile == 0 {
+	s.volatile--
+	if s.volatile == 0 {
 		t.unlistVolatile(s)
 	}
 

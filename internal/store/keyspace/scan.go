@@ -47,7 +47,8 @@ func (t *Table) Scan(cursor uint64, count int, visit func(Item)) uint64 {
 				}
 			}
 		}
-		if position = last + 1; position == 0 {
+		position = last + 1
+		if position == 0 {
 			break
 		}
 	}

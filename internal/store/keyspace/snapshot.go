@@ -177,7 +177,8 @@ func (s *Snapshot) walkSegment() {
 			return
 		}
 	}
-	if s.position = segment.end(); s.position == 0 {
+	s.position = segment.end()
+	if s.position == 0 {
 		s.walked++
 	}
 }
@@ -207,7 +208,8 @@ func (s *Snapshot) openBatch() *batch {
 		return s.queue[last]
 	}
 	b := s.spare
-	if s.spare = nil; b == nil {
+	s.spare = nil
+	if b == nil {
 		b = &batch{copied: make([]byte, 0, batchBytes+batchBytes/16)}
 	}
 	s.queue = append(s.queue, b)
@@ -240,7 +242,8 @@ func (t *Table) saveBeforeWrite(s *segment, at slot) {
 	if t.snapshot == nil {
 		return
 	}
-	if t.markUnsaved(s); at.marks()&markUnsaved != 0 {
+	t.markUnsaved(s)
+	if at.marks()&markUnsaved != 0 {
 		t.snapshot.save(t, at)
 	}
 }

@@ -63,7 +63,8 @@ func (i Item) Value() (v value.Value) {
 
 // ValueInto is Value for a hot path: a Value is too wide to pass around cheaply.
 func (i Item) ValueInto(v *value.Value) {
-	if v.Type, v.Encoding = i.Type(), i.entry.encoding(); v.Encoding == value.Structure {
+	v.Type, v.Encoding = i.Type(), i.entry.encoding()
+	if v.Encoding == value.Structure {
 		v.Bytes, v.Object = nil, i.table.objects.slot(i.entry).object
 	} else {
 		v.Bytes, v.Object = i.entry.body(), nil

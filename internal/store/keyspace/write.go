@@ -78,7 +78,8 @@ func (t *Table) store(key []byte, h *header, body []byte, spare int) (_ []byte, 
 		s = t.segmentFor(hash)
 		at, old = t.locate(s, hash, key)
 	}
-	if added = at.bucket == nil; !added {
+	added = at.bucket == nil
+	if !added {
 		h.access = old.access()
 		if h.deadline == KeepDeadline {
 			h.deadline = old.deadline()

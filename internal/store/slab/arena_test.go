@@ -65,7 +65,8 @@ func TestArenaAgainstAModel(t *testing.T) {
 	for h := range model {
 		arena.Free(h)
 	}
-	if compactFully(); arena.Allocated() != 0 || arena.Slack() != 0 {
+	compactFully()
+	if arena.Allocated() != 0 || arena.Slack() != 0 {
 		t.Fatalf("an empty arena holds %d bytes, with %d of slack", arena.Allocated(), arena.Slack())
 	}
 }

@@ -95,7 +95,8 @@ func (s *server) beside(t traffic, work func()) {
 	}
 	defer generator.Kill()
 	s.check(remote.Sleep(s.ctx, 200*time.Millisecond)) // until its clients have connected
-	if work(); !generator.Running() {
+	work()
+	if !generator.Running() {
 		s.fail(errors.New("the traffic ended early:\n" + process.Tail(log, 2000)))
 	}
 }

@@ -12,7 +12,8 @@ func TestRunsTakeTurnsUntilEachHasEnded(t *testing.T) {
 			}
 		}
 	}
-	if alternate([]func(func()){steps("a", 2), steps("b", 4)}); order != "ababbb" {
+	alternate([]func(func()){steps("a", 2), steps("b", 4)})
+	if order != "ababbb" {
 		t.Errorf("the steps ran as %s", order)
 	}
 }

@@ -22,7 +22,8 @@ const usualSequences = 7
 func TestSequences(t *testing.T) {
 	count := *sequences
 	if count == 0 {
-		if count = usualSequences; testing.Short() {
+		count = usualSequences
+		if testing.Short() {
 			count = 2
 		}
 	}
@@ -96,7 +97,10 @@ func TestTheComparisonCanFail(t *testing.T) {
 		d := b.check(q, true)
 		if d == nil || d.kind != c.kind {
 			t.Errorf("%s in place of %s: got %+v, want a difference in %s", c.instead, c.sent, d, c.kind)
-		} else if q, _ = b.shrink(q, d, 100); len(q.steps) > 3 {
+			continue
+		}
+		q, _ = b.shrink(q, d, 100)
+		if len(q.steps) > 3 {
 			t.Errorf("%s in place of %s shrank only to\n%s", c.instead, c.sent, q)
 		}
 	}

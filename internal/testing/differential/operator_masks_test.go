@@ -134,7 +134,8 @@ func maskInfo(e exchange) wire.Reply {
 	timed := regexp.MustCompile(hidden)
 	masked := wire.Reply{Kind: wire.Array, Items: []wire.Reply{kindOnly(e)}}
 	for _, line := range strings.Fields(e.reply.Text) {
-		if line = timed.ReplaceAllString(line, ""); kept.MatchString(line) {
+		line = timed.ReplaceAllString(line, "")
+		if kept.MatchString(line) {
 			masked.Items = append(masked.Items, wire.Reply{Kind: wire.Status, Text: line})
 		}
 	}

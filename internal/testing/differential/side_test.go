@@ -175,7 +175,8 @@ func (s *side) send(steps []step, outcomes []outcome, number int, settle bool) {
 	// A connection that was closed shows when it is read.
 	_, _ = c.Conn.Write([]byte(encode(requests...)))
 	for i, st := range steps {
-		if s.receive(c, &outcomes[i]); st.client == 0 && !settle {
+		s.receive(c, &outcomes[i])
+		if st.client == 0 && !settle {
 			s.receive(c, &outcomes[i])
 		}
 	}

@@ -37,7 +37,8 @@ func Append(dst [][]byte, line []byte) ([][]byte, error) {
 		line = line[end:]
 		if len(line) > 0 && (line[0] == '"' || line[0] == '\'') {
 			var err error
-			if word, line, err = appendQuoted(word, line); err != nil {
+			word, line, err = appendQuoted(word, line)
+			if err != nil {
 				return dst, err
 			}
 		}

@@ -44,7 +44,8 @@ func TestLogMatchesOneLongSlice(t *testing.T) {
 			"resize": func(t *rapid.T) {
 				before := log.Start()
 				size = rapid.Int64Range(1, 8*blockSize).Draw(t, "size")
-				if log.Resize(size); log.Start() > max(before, published-size) {
+				log.Resize(size)
+				if log.Start() > max(before, published-size) {
 					t.Fatalf("resizing to %d moved the start from %d to %d", size, before, log.Start())
 				}
 			},

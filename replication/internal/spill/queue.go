@@ -123,7 +123,8 @@ func (q *queue) pop(p []byte) (int, error) {
 	if n, err := first.file.ReadAt(p, first.read); n < len(p) {
 		return 0, fmt.Errorf("reading the spilled stream back: %w", err)
 	}
-	if first.read += int64(len(p)); first.read == first.written {
+	first.read += int64(len(p))
+	if first.read == first.written {
 		q.segments = q.segments[1:]
 		q.release(first)
 	}

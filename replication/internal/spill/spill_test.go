@@ -44,7 +44,8 @@ func TestStreamKeepsItsOrderThroughAFailingDisk(t *testing.T) {
 		default:
 			fsys.SetRoom(random.Int64N(200_000))
 			n, err := reader.Spill()
-			if spilled += n; errors.Is(err, syscall.ENOSPC) {
+			spilled += n
+			if errors.Is(err, syscall.ENOSPC) {
 				failures++
 			}
 		}
@@ -80,7 +81,8 @@ func TestSpillingStopsAtItsLimits(t *testing.T) {
 		if !errors.Is(err, want) || disk.Used.Load() != 2000 {
 			t.Errorf("stopped with %v at %d bytes, want %v at 2000", err, disk.Used.Load(), want)
 		}
-		if reader.Close(); disk.Used.Load() != 0 {
+		reader.Close()
+		if disk.Used.Load() != 0 {
 			t.Errorf("%d bytes are in use after Close", disk.Used.Load())
 		}
 	}

@@ -26,7 +26,8 @@ func ReadLine(r *bufio.Reader) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if line = bytes.TrimRight(line, "\r\n"); len(line) > 0 {
+		line = bytes.TrimRight(line, "\r\n")
+		if len(line) > 0 {
 			return string(line), nil
 		}
 	}

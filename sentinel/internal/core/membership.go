@@ -74,9 +74,11 @@ func (l *lineage) extend(info *Info) {
 func (m *Machine) checkMembership(s *server) {
 	g, was := s.group, s.foreign
 	s.checked, s.foreign = true, ""
-	if s.member() || m.showsKinship(s) {
-		s.admit()
-	} else if s.foreign = m.foreignEvidence(s); s.foreign == "" && s == g.master {
+	known := s.member() || m.showsKinship(s)
+	if !known {
+		s.foreign = m.foreignEvidence(s)
+	}
+	if known || s.foreign == "" && s == g.master {
 		s.admit()
 	}
 	switch {

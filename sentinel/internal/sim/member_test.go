@@ -69,7 +69,8 @@ func (s *server) takeOver() {
 	}
 	backers, intact, term := s.inReach(), 0, int64(0)
 	for _, other := range backers {
-		if term = max(term, other.seat.promised+1); other.seat.intact {
+		term = max(term, other.seat.promised+1)
+		if other.seat.intact {
 			intact++
 		}
 	}

@@ -216,7 +216,8 @@ func (s *server) listedAs() core.Addr {
 func (s *server) serve(r core.Request) core.Reply {
 	s.received[r.Verb]++
 	reply := core.Reply{Request: r}
-	if reply.Error = s.refusal(r); reply.Error != "" {
+	reply.Error = s.refusal(r)
+	if reply.Error != "" {
 		reply.Result = core.Rejected
 		return reply
 	}

@@ -128,7 +128,8 @@ func (q *Mode) hold(c *engine.Call, appended bool) {
 
 func (q *Mode) release(offset int64) {
 	q.gate.Load().due.Store(offset)
-	if q.held.remove(offset); q.held.throttles {
+	q.held.remove(offset)
+	if q.held.throttles {
 		q.held.throttles = false
 		q.hub.RetryPostponed()
 	}

@@ -70,7 +70,8 @@ func TestHalfOfATransactionNeverBecomesTheGroupsData(t *testing.T) {
 				a.dial().Must("EVAL", "redis.set_repl(redis.REPL_NONE) redis.call('del','credit')", "0")
 				g.awaitOffset(a)
 				for _, m := range rest {
-					if m.shutDown(); !othersIntact {
+					m.shutDown()
+					if !othersIntact {
 						m.editFile(".state", func(state string) string { return strings.Replace(state, "floor", "none", 1) })
 					}
 				}

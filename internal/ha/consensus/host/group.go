@@ -93,7 +93,8 @@ func (g group) Peer(c *engine.Call, text []byte) error {
 
 	answered, waiting := false, false
 	err := g.member.Handle(request.Request, func(reply consensus.Reply) {
-		if answered = true; waiting {
+		answered = true
+		if waiting {
 			c.Resume(func() { c.Reply.Status(encode(reply)) })
 			c.Unblock()
 		} else if c.Client == g.hub.Current() {
@@ -103,7 +104,8 @@ func (g group) Peer(c *engine.Call, text []byte) error {
 	if err != nil {
 		return resp.Errorf("%v", err)
 	}
-	if waiting = !answered; waiting {
+	waiting = !answered
+	if waiting {
 		c.Block(session.Block{Release: func() { waiting = false }})
 	}
 	return nil
@@ -115,7 +117,8 @@ func (g group) EndBatch() {
 	if g.member == nil {
 		return
 	}
-	if g.held.open = false; g.member.Leads() {
+	g.held.open = false
+	if g.member.Leads() {
 		g.member.EndBatch()
 	}
 	g.keepJournal()

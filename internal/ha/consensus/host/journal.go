@@ -80,7 +80,8 @@ func (q *Mode) keepJournal() {
 
 func (q *Mode) note(whole bool) {
 	aux := map[string]string{}
-	if q.replicator.NotePosition(aux, whole); whole {
+	q.replicator.NotePosition(aux, whole)
+	if whole {
 		aux[auxMark] = "" // No earlier note's mark may stand for this data.
 		q.describe(aux)
 	}

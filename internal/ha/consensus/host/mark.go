@@ -39,7 +39,8 @@ func parseMark(text string) (mark consensus.Mark, err error) {
 		return mark, errors.New("it is too short")
 	}
 	for i, number := range numbers {
-		if *number, err = strconv.ParseInt(fields[1+i], 10, 64); err != nil {
+		*number, err = strconv.ParseInt(fields[1+i], 10, 64)
+		if err != nil {
 			return mark, err
 		}
 	}

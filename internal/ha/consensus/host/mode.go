@@ -145,7 +145,8 @@ func (q *Mode) convert() {
 		q.closeClients()
 	}
 	q.join()
-	if q.begin(wasMaster, consensus.Origin{}); wasMaster {
+	q.begin(wasMaster, consensus.Origin{})
+	if wasMaster {
 		q.member.TakeOver()
 	}
 }

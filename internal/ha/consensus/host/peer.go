@@ -63,7 +63,8 @@ func (p *peer) run() {
 			p.drain()
 		case <-time.After(peerIdle):
 			q.hub.Do(func() {
-				if retired = len(p.queue) == 0; retired {
+				retired = len(p.queue) == 0
+				if retired {
 					delete(q.peers, p.address)
 				}
 			})
@@ -127,12 +128,14 @@ func (p *peer) call(ctx context.Context, command []string) (line string, err err
 	}
 	var login []string
 	if p.conn == nil {
-		if p.conn, err = p.mode.replicator.Dial(ctx, addressOf(p.address)); err != nil {
+		p.conn, err = p.mode.replicator.Dial(ctx, addressOf(p.address))
+		if err != nil {
 			return "", err
 		}
 		p.reader, login = bufio.NewReaderSize(p.conn, maxMessage), p.login()
 	}
-	if line, err = p.exchange(ctx, login, command); err != nil {
+	line, err = p.exchange(ctx, login, command)
+	if err != nil {
 		p.hangUp()
 	}
 	return line, err

@@ -63,7 +63,8 @@ func TestWhichRestartsLeaveAMemberIntact(t *testing.T) {
 			t.Parallel()
 			g, a, b, _ := startGroup(t, c.options)
 			a.dial().Must("SET", "k", "v")
-			if g.settle(); strings.HasPrefix(c.options, always) {
+			g.settle()
+			if strings.HasPrefix(c.options, always) {
 				a.dial().Must("SET", "k", "w")
 				awaitFloorAtLastWrite(b)
 			}
@@ -73,7 +74,8 @@ func TestWhichRestartsLeaveAMemberIntact(t *testing.T) {
 			b.expectInfo("quorum_intact", c.intact)
 			full := a.info("sync_full")
 			g.network.Heal()
-			if g.settle(); c.intact == "1" {
+			g.settle()
+			if c.intact == "1" {
 				a.expectInfo("sync_full", full)
 			}
 		})

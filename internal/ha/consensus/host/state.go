@@ -23,7 +23,8 @@ func (q *Mode) statePath() string {
 // recall decides whether the server starts as a member. A formed group outranks
 // the config: a master that lost the line would acknowledge writes by itself.
 func (q *Mode) recall() (err error) {
-	if q.recalled, err = readState(q.replicator.Files, q.statePath()); err != nil {
+	q.recalled, err = readState(q.replicator.Files, q.statePath())
+	if err != nil {
 		return fmt.Errorf("cannot read %s: %w; without that file, this member would rejoin once every other has answered it", q.statePath(), err)
 	}
 	members := q.settings().QuorumMembers
@@ -34,7 +35,8 @@ func (q *Mode) recall() (err error) {
 	if len(members) == 0 {
 		return nil
 	}
-	if q.self, err = q.findSelf(q.settings(), members); err != nil {
+	q.self, err = q.findSelf(q.settings(), members)
+	if err != nil {
 		return fmt.Errorf("quorum-members: %w", err)
 	}
 	return vfs.RemoveStale(q.replicator.Files, q.statePath())

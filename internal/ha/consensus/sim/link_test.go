@@ -105,7 +105,8 @@ func (c *connection) read(snapshot *entry) {
 	}
 	c.loading = true
 	p.later(p.at.loadTime, func() {
-		switch c.loading = false; {
+		c.loading = false
+		switch {
 		case p.upstream != c:
 		case p.at.failsLoads:
 			p.reconnect()
@@ -150,7 +151,10 @@ func (c *connection) load(snapshot *entry) {
 			p.swapping, p.synced = false, nil
 			p.member.Lost()
 			p.reconnect()
-		} else if finish(); p.upstream == c {
+			return
+		}
+		finish()
+		if p.upstream == c {
 			c.attach(snapshot.offset)
 		}
 	})
@@ -189,7 +193,8 @@ func (c *connection) apply(next *entry) {
 		p.diverge()
 		return
 	}
-	if p.data = next; next.isMark {
+	p.data = next
+	if next.isMark {
 		p.member.Marked(*next.mark)
 	}
 	p.member.Applied()

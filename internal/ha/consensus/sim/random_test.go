@@ -36,7 +36,8 @@ func TestRandomFaults(t *testing.T) {
 		if count == 1 {
 			w.trace = t.Logf
 		}
-		if w.storm(seed); w.err != nil {
+		w.storm(seed)
+		if w.err != nil {
 			t.Fatalf("%v\nreplay with -run RandomFaults -seed %d -v", w.err, seed)
 		}
 		replies, terms = replies+w.replies, terms+len(w.masters)
@@ -228,7 +229,8 @@ func (w *world) seed() {
 		return
 	}
 	data := master.data
-	if w.wipe(s); !s.up() && s.disk == (disk{}) {
+	w.wipe(s)
+	if !s.up() && s.disk == (disk{}) {
 		s.disk = disk{data: data, unmarked: true}
 	}
 }

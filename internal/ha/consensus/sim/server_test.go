@@ -148,7 +148,8 @@ func (p *process) step(do func()) {
 	if p.at.process != p {
 		return
 	}
-	if do(); p.at.process != p {
+	do()
+	if p.at.process != p {
 		return
 	}
 	if p.member.Leads() {
@@ -189,7 +190,8 @@ func (p *process) persist() {
 	data, swaps, position := p.data, p.swaps, p.member.Position()
 	p.syncing = true
 	p.later(p.at.latency(), func() {
-		if p.syncing = false; swaps == p.swaps {
+		p.syncing = false
+		if swaps == p.swaps {
 			p.at.disk.data, p.at.disk.unmarked, p.synced = data, position.Term == 0, data
 			p.member.Synced(data.offset, position)
 		}

@@ -38,7 +38,8 @@ func (s story) never(what string, happens func() bool) {
 
 func (s story) settle() {
 	s.t.Helper()
-	if s.checkProgress(20 * timeout); s.err != nil {
+	s.checkProgress(20 * timeout)
+	if s.err != nil {
 		s.t.Fatal(s.err)
 	}
 }

@@ -149,7 +149,8 @@ type pipe struct {
 }
 
 func (p *pipe) send(arrive func()) {
-	if p.queue = append(p.queue, arrive); len(p.queue) == 1 {
+	p.queue = append(p.queue, arrive)
+	if len(p.queue) == 1 {
 		p.from.after(p.from.latency(), p.pump)
 	}
 }

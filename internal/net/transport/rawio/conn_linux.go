@@ -84,7 +84,8 @@ func newDirection(name string, poll func(func(uintptr) bool) error, call func(in
 func (d *direction) transfer(p []byte) (int, error) {
 	d.buffer = p
 	err := d.poll(d.attempt)
-	if d.buffer = nil; err != nil {
+	d.buffer = nil
+	if err != nil {
 		if op, ok := errors.AsType[*net.OpError](err); ok {
 			op.Op = d.name
 		}

@@ -19,11 +19,13 @@ func quietPair(t *testing.T) (near, far net.Conn) {
 		t.Fatal(err)
 	}
 	defer listener.Close()
-	if near, err = new(net.Dialer).DialContext(t.Context(), "tcp", listener.Addr().String()); err != nil {
+	near, err = new(net.Dialer).DialContext(t.Context(), "tcp", listener.Addr().String())
+	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { near.Close() })
-	if far, err = listener.Accept(); err != nil {
+	far, err = listener.Accept()
+	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { far.Close() })
@@ -38,7 +40,8 @@ func TestMoreThanASocketHoldsArrivesWholeAndThenEnds(t *testing.T) {
 		failure <- errors.Join(err, near.Close())
 	}()
 	received, err := io.ReadAll(far)
-	if err = errors.Join(err, <-failure); err != nil || !bytes.Equal(received, sent) {
+	err = errors.Join(err, <-failure)
+	if err != nil || !bytes.Equal(received, sent) {
 		t.Fatalf("%d of %d bytes arrived: %v", len(received), len(sent), err)
 	}
 }

@@ -157,7 +157,8 @@ func split(path string) []string {
 func (m *FS) find(path string) *node {
 	at := m.root
 	for _, name := range split(path) {
-		if at = at.entries[name]; at == nil {
+		at = at.entries[name]
+		if at == nil {
 			return nil
 		}
 	}
@@ -191,7 +192,8 @@ func (m *FS) add(path string, n *node) error {
 func (m *FS) OpenFile(path string, flag int, perm fs.FileMode) (vfs.File, error) {
 	f := &file{fs: m, path: path, writable: flag&(os.O_WRONLY|os.O_RDWR) != 0}
 	open := func() error {
-		if f.node = m.find(path); f.node == nil && flag&os.O_CREATE == 0 {
+		f.node = m.find(path)
+		if f.node == nil && flag&os.O_CREATE == 0 {
 			return syscall.ENOENT
 		}
 		if f.node == nil || flag&os.O_EXCL != 0 {

@@ -18,14 +18,16 @@ func TestCrashKeepsWhatWasSyncedAndTearsTheRest(t *testing.T) {
 		t.Fatal(err)
 	}
 	_, err = file.Write([]byte("ab"))
-	if err = errors.Join(err, file.Sync()); err != nil {
+	err = errors.Join(err, file.Sync())
+	if err != nil {
 		t.Fatal(err)
 	}
 	if files := disk.Crash(nil).Files(); len(files) != 0 {
 		t.Errorf("a name survived without a sync of its folder: %v", files)
 	}
 	_, err = file.Write([]byte("cd"))
-	if err = errors.Join(err, disk.SyncDir("/d")); err != nil {
+	err = errors.Join(err, disk.SyncDir("/d"))
+	if err != nil {
 		t.Fatal(err)
 	}
 	seen := map[string]bool{}

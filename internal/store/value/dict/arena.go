@@ -257,7 +257,8 @@ func (a *arena) chooseVictim(records int) bool {
 		fraction = 4
 	}
 	for range victimProbes {
-		if a.hand++; a.hand >= len(a.chunks) {
+		a.hand++
+		if a.hand >= len(a.chunks) {
 			a.hand = 0
 		}
 		if c := a.chunks[a.hand]; c.live > 0 && c.live <= cap(c.data)/fraction && a.hand != a.open.chunk() {

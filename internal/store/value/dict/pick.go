@@ -67,7 +67,8 @@ func (v View) pickFew(random *rand.Rand, count int, yield func(key, val listpack
 	seen := map[Ref]bool{}
 	for len(seen) < count {
 		if ref := v.Table.random(random); !seen[ref] {
-			if seen[ref] = true; !yield(v.entryAt(ref)) {
+			seen[ref] = true
+			if !yield(v.entryAt(ref)) {
 				return
 			}
 		}

@@ -51,7 +51,8 @@ func TestTableMatchesAMapAsItGrowsAndShrinks(t *testing.T) {
 			key := valuetest.Member(random.IntN(6000))
 			_, had := model[string(key)]
 			if random.IntN(10) >= setsInTen {
-				if delete(model, string(key)); table.Delete(key) != had {
+				delete(model, string(key))
+				if table.Delete(key) != had {
 					t.Fatalf("Delete(%s) is not %v", key, had)
 				}
 				continue
@@ -61,7 +62,8 @@ func TestTableMatchesAMapAsItGrowsAndShrinks(t *testing.T) {
 				size = random.IntN(3 * maxChunkSize)
 			}
 			val := bytes.Repeat([]byte{byte(random.Uint32())}, size)
-			if model[string(key)] = string(val); table.Set(key, val) == had {
+			model[string(key)] = string(val)
+			if table.Set(key, val) == had {
 				t.Fatalf("Set(%s) is %v", key, had)
 			}
 		}
@@ -84,7 +86,8 @@ func TestScanMissesNothingWhileTheTableChanges(t *testing.T) {
 				if size == lasting || size == lasting+passing {
 					step = 1 - 2*(size-lasting)/passing
 				}
-				if size += step; step > 0 {
+				size += step
+				if step > 0 {
 					table.Set(valuetest.Member(size-1), nil)
 				} else {
 					table.Delete(valuetest.Member(size))

@@ -93,7 +93,8 @@ func (v View) Each(yield func(key, val listpack.Element) bool) {
 	}
 	for at := listpack.First; at < v.Pack.End(); {
 		var key, val listpack.Element
-		if key, val, at = v.readPacked(at); !yield(key, val) {
+		key, val, at = v.readPacked(at)
+		if !yield(key, val) {
 			return
 		}
 	}

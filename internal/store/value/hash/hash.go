@@ -94,7 +94,8 @@ func New(limits value.Limits, scratch []byte) (e Editor) {
 // nil; a large one is changed in place.
 func (e *Editor) Reset(v *value.Value, limits *value.Limits, scratch []byte) {
 	e.view.Pack, e.maxEntries, e.maxLength = nil, limits.HashMaxListpackEntries, limits.HashMaxListpackValue
-	if e.view.Table, _ = v.Object.(*dict.Table); e.view.Table == nil {
+	e.view.Table, _ = v.Object.(*dict.Table)
+	if e.view.Table == nil {
 		e.view.Pack = listpack.Pack(v.Bytes).CopyTo(scratch)
 	}
 }

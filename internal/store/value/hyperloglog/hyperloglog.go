@@ -88,7 +88,8 @@ func (s Sketch) Absorb(registers *Registers, sparseMax int) (Sketch, error) {
 			continue
 		}
 		var err error
-		if s, _, err = s.raise(index, rank, sparseMax); err != nil {
+		s, _, err = s.raise(index, rank, sparseMax)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -103,7 +104,8 @@ func (s Sketch) raise(index int, rank uint8, sparseMax int) (_ Sketch, changed b
 		if !errors.Is(err, errOutgrown) {
 			return raised, changed, err
 		}
-		if s, err = s.Dense(); err != nil {
+		s, err = s.Dense()
+		if err != nil {
 			return nil, false, err
 		}
 	}

@@ -50,11 +50,13 @@ func testEstimates(dense Sketch) error {
 			var err error
 			for n := added; n < checkpoint; n++ {
 				binary.LittleEndian.PutUint64(element[:], n)
-				if s, _, err = s.Add(element[:], sparseMax); err != nil {
+				s, _, err = s.Add(element[:], sparseMax)
+				if err != nil {
 					return err
 				}
 			}
-			if counts[i], err = s.Count(); err != nil {
+			counts[i], err = s.Count()
+			if err != nil {
 				return err
 			}
 			sketches[i] = s

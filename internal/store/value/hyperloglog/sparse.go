@@ -74,7 +74,8 @@ func (s Sketch) raiseSparse(index int, rank uint8, sparseMax int) (_ Sketch, cha
 	var old run
 	previous, at, first := headerSize, headerSize, 0
 	for ; at < len(s); previous, at, first = at, at+old.size, first+old.length {
-		if old = s.runAt(at); index < first+old.length {
+		old = s.runAt(at)
+		if index < first+old.length {
 			break
 		}
 	}

@@ -15,7 +15,8 @@ const twoWideIntegers = "\x04\x00\x00\x00\x02\x00\x00\x00\xff\xff\xff\xff\x00\x0
 
 func TestBytesAreThoseOfRedis(t *testing.T) {
 	s, _ := intset.New(nil).Add(-1)
-	if s, _ = s.Add(65536); string(s) != twoWideIntegers {
+	s, _ = s.Add(65536)
+	if string(s) != twoWideIntegers {
 		t.Fatalf("got %x", s)
 	}
 }

@@ -162,7 +162,8 @@ func (c *chunk) walk(index int, towards End, yield func(listpack.Element) bool) 
 	}
 	for at := c.seek(index); at < len(run); {
 		var e listpack.Element
-		if e, at = run.Read(at); !yield(e) {
+		e, at = run.Read(at)
+		if !yield(e) {
 			return false
 		}
 	}

@@ -76,7 +76,8 @@ func (d *deque) appendRun(run listpack.Run, count int) {
 
 func (d *deque) push(end End, e listpack.Element, f fill) {
 	size := e.Size()
-	if d.count++; d.count > 1 {
+	d.count++
+	if d.count > 1 {
 		c := &d.chunks()[d.edge(end)]
 		if c.room(end) >= size && f.allows(c.size()+size, int(c.count)+1) {
 			d.writable(d.edge(end)).push(end, e, size)

@@ -25,7 +25,8 @@ func New(limits value.Limits, scratch []byte) (e Editor) {
 // nil; a large one is changed in place.
 func (e *Editor) Reset(v *value.Value, limits *value.Limits, scratch []byte) {
 	e.pack, e.fill = nil, fillOf(limits.ListMaxListpackSize)
-	if e.deque, _ = v.Object.(*deque); e.deque == nil {
+	e.deque, _ = v.Object.(*deque)
+	if e.deque == nil {
 		e.pack = listpack.Pack(v.Bytes).CopyTo(scratch)
 	}
 }

@@ -160,7 +160,8 @@ func (p Pack) All() iter.Seq[Element] {
 	return func(yield func(Element) bool) {
 		for at := First; at < p.End(); {
 			var e Element
-			if e, at = p.Read(at); !yield(e) {
+			e, at = p.Read(at)
+			if !yield(e) {
 				return
 			}
 		}
@@ -185,7 +186,8 @@ func (p Pack) Pairs() iter.Seq2[Element, Element] {
 		for at := First; at < p.End(); {
 			var key, value Element
 			key, at = p.Read(at)
-			if value, at = p.Read(at); !yield(key, value) {
+			value, at = p.Read(at)
+			if !yield(key, value) {
 				return
 			}
 		}

@@ -91,7 +91,8 @@ func TestCountBeyondTheHeader(t *testing.T) {
 	if e, _ := p.Read(p.Seek(69999)); p.Len() != 70000 || e.String() != "69999" {
 		t.Fatalf("Len = %d, last = %v", p.Len(), e)
 	}
-	if p = p.Delete(listpack.First, 69000); p.Len() != 1000 || listpack.Validate(p) != nil {
+	p = p.Delete(listpack.First, 69000)
+	if p.Len() != 1000 || listpack.Validate(p) != nil {
 		t.Fatalf("Len = %d after deleting", p.Len())
 	}
 }

@@ -31,7 +31,8 @@ func New(limits value.Limits, scratch []byte) (e Editor) {
 // nil; a large one is changed in place.
 func (e *Editor) Reset(v *value.Value, limits *value.Limits, scratch []byte) {
 	e.Set, e.maxInts = Set{}, min(limits.SetMaxIntsetEntries, listpack.MaxSize/8)
-	switch e.view.KeysOnly = true; {
+	e.view.KeysOnly = true
+	switch {
 	case v.Object != nil:
 		e.view.Table, _ = v.Object.(*dict.Table)
 	case v.Bytes == nil:
@@ -86,7 +87,8 @@ func (e *Editor) Remove(member []byte) (found bool) {
 }
 
 func (e *Editor) addInt(n int64) (added bool) {
-	if e.ints, added = e.ints.Add(n); added && e.Len() > e.maxInts {
+	e.ints, added = e.ints.Add(n)
+	if added && e.Len() > e.maxInts {
 		e.leaveIntset()
 	}
 	return added

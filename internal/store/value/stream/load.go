@@ -35,7 +35,8 @@ func (s *Stream) LoadNode(base ID, data []byte) error {
 		return fmt.Errorf("stream node %v: %w", base, check.err)
 	}
 	s.addNode(&node{base: base, pack: slices.Clone(data), owner: s.owner})
-	if s.length += live; s.firstID.IsZero() && live > 0 {
+	s.length += live
+	if s.firstID.IsZero() && live > 0 {
 		s.findFirstID()
 	}
 	return nil
@@ -60,7 +61,8 @@ func (c *nodeCheck) require(holds bool, fault string) {
 }
 
 func (c *nodeCheck) element() (e listpack.Element) {
-	if c.require(c.at < c.pack.End(), "it ends too soon"); c.err == nil {
+	c.require(c.at < c.pack.End(), "it ends too soon")
+	if c.err == nil {
 		e, c.at = c.pack.Read(c.at)
 	}
 	return e

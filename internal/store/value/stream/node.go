@@ -95,7 +95,8 @@ func (e Entry) Fields() iter.Seq2[listpack.Element, listpack.Element] {
 			} else {
 				field, at = pack.Read(at)
 			}
-			if value, at = pack.Read(at); !yield(field, value) {
+			value, at = pack.Read(at)
+			if !yield(field, value) {
 				return
 			}
 		}
@@ -206,7 +207,8 @@ func (n *node) hasFields(h *header, pairs [][]byte) bool {
 	}
 	for i, at := 0, h.fieldsAt; i < len(pairs); i += 2 {
 		var field listpack.Element
-		if field, at = n.pack.Read(at); !field.Equal(listpack.Of(pairs[i])) {
+		field, at = n.pack.Read(at)
+		if !field.Equal(listpack.Of(pairs[i])) {
 			return false
 		}
 	}

@@ -149,7 +149,8 @@ func (s *Stream) Append(id ID, pairs [][]byte, limits NodeLimits) {
 		s.addNode(tail)
 	}
 	s.edit(tail, func(n *node) { n.append(id, pairs) })
-	if s.length++; s.length == 1 {
+	s.length++
+	if s.length == 1 {
 		s.firstID = id
 	}
 	s.LastID = id

@@ -293,7 +293,8 @@ func FuzzLoadNode(f *testing.F) {
 			return
 		}
 		forward, backward := plain(s.Ascend(ID{}, MaxID())), plain(s.Descend(ID{}, MaxID()))
-		if slices.Reverse(backward); !slices.Equal(forward, backward) || len(forward) != int(s.Len()) {
+		slices.Reverse(backward)
+		if !slices.Equal(forward, backward) || len(forward) != int(s.Len()) {
 			t.Fatalf("%d entries: forward %v, backward %v", s.Len(), forward, backward)
 		}
 		for _, e := range forward {

@@ -21,7 +21,8 @@ func New(limits value.Limits, scratch []byte) (e Editor) {
 // nil; a large one is changed in place.
 func (e *Editor) Reset(v *value.Value, limits *value.Limits, scratch []byte) {
 	e.pack, e.maxEntries, e.maxLength = nil, limits.ZsetMaxListpackEntries, limits.ZsetMaxListpackValue
-	if e.large, _ = v.Object.(*large); e.large == nil {
+	e.large, _ = v.Object.(*large)
+	if e.large == nil {
 		e.pack = listpack.Pack(v.Bytes).CopyTo(scratch)
 	}
 }

@@ -110,7 +110,8 @@ func (t *tree) replace(rank int, it item) {
 	n := &t.root
 	for n.children != nil {
 		var i int
-		if i, rank = n.locate(rank); rank == 0 {
+		i, rank = n.locate(rank)
+		if rank == 0 {
 			n.items[i] = it
 		}
 		n = n.writable(i)
@@ -240,10 +241,12 @@ func (n *node) walk(rank, step int, yield func(item) bool) bool {
 	}
 	i, within := n.locate(rank)
 	for n.children[i].walk(within, step, yield) {
-		if i += step; i < 0 || i == len(n.children) {
+		i += step
+		if i < 0 || i == len(n.children) {
 			return true
 		}
-		if within = 0; step < 0 {
+		within = 0
+		if step < 0 {
 			within = n.children[i].size - 1
 		}
 	}

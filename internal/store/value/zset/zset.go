@@ -111,7 +111,8 @@ func (z SortedSet) walk(span Span, reverse, withScores bool, yield func(listpack
 		if withScores {
 			score = packedScore(stored)
 		}
-		if left--; !yield(member, score) || left == 0 {
+		left--
+		if !yield(member, score) || left == 0 {
 			return
 		}
 		if reverse {

@@ -109,7 +109,8 @@ func runInside(c *cli.Context) error {
 		return err
 	}
 	verdicts, err := play.Play(c.Context, w, o.Scenario)
-	if err = errors.Join(err, w.close()); err != nil {
+	err = errors.Join(err, w.close())
+	if err != nil {
 		return err
 	}
 	return json.NewEncoder(c.App.Writer).Encode(verdicts)

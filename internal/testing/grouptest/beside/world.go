@@ -47,10 +47,12 @@ func newWorld(o order) (*world, error) {
 			return nil, err
 		}
 	}
-	if w.resolver, err = startResolver(o.Logs); err != nil {
+	w.resolver, err = startResolver(o.Logs)
+	if err != nil {
 		return nil, err
 	}
-	if w.logFile, err = os.Create(filepath.Join(o.Logs, "faults.log")); err != nil {
+	w.logFile, err = os.Create(filepath.Join(o.Logs, "faults.log"))
+	if err != nil {
 		return nil, err
 	}
 	w.log = log.New(w.logFile, "", log.Lmicroseconds)
@@ -175,7 +177,8 @@ func (c *child) SetStalled(stalled bool) {
 }
 
 func (c *child) Kill(how scenario.Kind) {
-	if c.Process.Kill(); how != scenario.Kill {
+	c.Process.Kill()
+	if how != scenario.Kill {
 		// Or the kernel would close them politely once the address is back.
 		c.note(command("ss", "--tcp", "--kill", "src", c.ip.String()))
 	}

@@ -41,7 +41,8 @@ func (r *Round) Promises() (loss Loss, findings []Finding) {
 			loss.Others++
 		}
 		if check := r.promiseTo(w, survivors); check != "" {
-			if broken[check] = append(broken[check], w); len(broken[check]) == 1 {
+			broken[check] = append(broken[check], w)
+			if len(broken[check]) == 1 {
 				order = append(order, check)
 			}
 		}

@@ -87,7 +87,8 @@ type lossCase struct {
 func (c lossCase) run(t *testing.T, quorum bool) {
 	t.Run(c.name, func(t *testing.T) {
 		r := newRound(c.events...)
-		if r.Writes, r.Setup.Quorum = c.writes, quorum; len(c.writes) > 1 {
+		r.Writes, r.Setup.Quorum = c.writes, quorum
+		if len(c.writes) > 1 {
 			r.After = []int{2}
 		}
 		if c.change != nil {

@@ -57,7 +57,8 @@ func (c *conn) open() error {
 	c.socket, c.reader = socket, bufio.NewReader(socket)
 	c.unwatch = context.AfterFunc(c.ctx, func() { socket.Close() })
 	if password := c.site.setup.Password(); password != "" {
-		if _, err = c.do("AUTH", password); err != nil {
+		_, err = c.do("AUTH", password)
+		if err != nil {
 			c.close()
 		}
 	}

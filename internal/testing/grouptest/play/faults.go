@@ -49,7 +49,8 @@ func (p *player) inflict(f scenario.Fault) {
 	n := e.Nodes[0]
 	var process Process
 	if f.Kind.TakesDown() || f.Kind == scenario.Stall {
-		if process = p.claim(n); process == nil {
+		process = p.claim(n)
+		if process == nil {
 			p.world.Logf("%v is taken, so left out: %v", n, f)
 			return
 		}
@@ -182,7 +183,8 @@ func (p *player) command(e *judge.Event) (err error) {
 		p.sleep(e.For)
 	case scenario.ClientKill:
 		for _, kind := range []string{"pubsub", "replica", "master", "normal"} {
-			if _, err = c.do("CLIENT", "KILL", "TYPE", kind); err != nil {
+			_, err = c.do("CLIENT", "KILL", "TYPE", kind)
+			if err != nil {
 				break
 			}
 		}

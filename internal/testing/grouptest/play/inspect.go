@@ -69,7 +69,8 @@ func (in *inspector) awaitHealth(steady time.Duration) (scenario.Node, *judge.Fi
 			return master, nil
 		}
 		if in.expired() {
-			if in.describe(view); finding == nil {
+			in.describe(view)
+			if finding == nil {
 				finding = judge.ErrUnsteady.Broken("last wrong: %s", last)
 			}
 			return master, finding
@@ -85,7 +86,8 @@ func (in *inspector) look() judge.View {
 	}
 	for _, c := range in.sentinels {
 		s := judge.Sentinel{Node: c.to}
-		if s.Names, s.Err = c.masterAddress(); s.Err == nil {
+		s.Names, s.Err = c.masterAddress()
+		if s.Err == nil {
 			s.View, s.Err = c.view()
 		}
 		view.Sentinels = append(view.Sentinels, s)
@@ -159,7 +161,8 @@ func (c *conn) view() (remote.View, error) {
 	var replies [3]wire.Reply
 	for i, subcommand := range []string{"MASTER", "REPLICAS", "SENTINELS"} {
 		var err error
-		if replies[i], err = c.ask("SENTINEL", subcommand, scenario.GroupName); err != nil {
+		replies[i], err = c.ask("SENTINEL", subcommand, scenario.GroupName)
+		if err != nil {
 			return remote.View{}, err
 		}
 	}

@@ -61,7 +61,8 @@ func Play(ctx context.Context, world World, s scenario.Scenario) ([]Verdict, err
 	defer p.killAll()
 	p.rewire(func() {})
 	for _, n := range s.Setup.Nodes() {
-		if p.start(n, scenario.Recreated); p.failure != nil {
+		p.start(n, scenario.Recreated)
+		if p.failure != nil {
 			return nil, p.failure
 		}
 		// Timers that fall on one instant would fire in an order that does not replay.
@@ -106,7 +107,8 @@ func (p *player) form() Verdict {
 	in := p.newInspector()
 	defer in.close()
 	master, unhealthy := in.awaitHealth(0)
-	if p.latest = master; unhealthy == nil {
+	p.latest = master
+	if unhealthy == nil {
 		fill := []string{"MSET"}
 		for i := range scenario.Keys {
 			fill = append(fill, "key"+strconv.Itoa(i), "value")
@@ -164,7 +166,8 @@ func (p *player) heal(stopWriters func()) ([]int, *judge.Finding) {
 	for n, bringBack := range p.late { // A round has one at most.
 		in := p.newInspector()
 		_, unhealthy := in.awaitHealth(0)
-		if in.close(); unhealthy != nil {
+		in.close()
+		if unhealthy != nil {
 			unhealthy.Detail += fmt.Sprintf(", while %v stays down", n)
 			return nil, unhealthy
 		}

@@ -77,7 +77,8 @@ func (s *site) rewire(change func()) {
 		if !m.ip.IsValid() {
 			continue
 		}
-		if network.Names[n.Host()] = m.ip; m.silent {
+		network.Names[n.Host()] = m.ip
+		if m.silent {
 			network.Silent = append(network.Silent, m.ip)
 		}
 	}
@@ -168,7 +169,8 @@ func (s *site) start(n scenario.Node, disk scenario.Disk) (onDisk map[int]bool) 
 	s.note(err)
 	s.world.Logf("starting %v at %v", n, m.ip)
 	process, err := s.world.Start(n, m.ip)
-	if s.note(err); err == nil {
+	s.note(err)
+	if err == nil {
 		m.process = process
 	}
 	return loadedFrom(files, s.setup.Persistence)

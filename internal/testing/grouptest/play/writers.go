@@ -72,14 +72,16 @@ func (w *writer) hangUp() {
 func (w *writer) locate() {
 	address, err := w.sentinel.masterAddress()
 	master, resolves := w.directory()[address]
-	if w.located = time.Now(); err != nil || !resolves {
+	w.located = time.Now()
+	if err != nil || !resolves {
 		w.sentinel.close()
 		w.sentinel.to.Index = (w.sentinel.to.Index + 1) % scenario.Sentinels
 		return
 	}
 	if w.server == nil || w.server.to != master {
 		w.hangUp()
-		if w.server = w.connect(w.ctx, w.from, master); w.from == stickyWriter {
+		w.server = w.connect(w.ctx, w.from, master)
+		if w.from == stickyWriter {
 			w.server.timeout = stickyTimeout
 		}
 	}
@@ -105,11 +107,13 @@ func (w *writer) write() error {
 		return err
 	}
 	reply, err := w.server.receive()
-	if write.Refused = isRefusal(err); err != nil {
+	write.Refused = isRefusal(err)
+	if err != nil {
 		return err
 	}
 	write.Position = int(reply.Int())
-	if _, err = w.server.receive(); err != nil {
+	_, err = w.server.receive()
+	if err != nil {
 		return err
 	}
 	reply, err = w.server.receive()

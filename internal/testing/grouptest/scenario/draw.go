@@ -98,7 +98,8 @@ func (d *drawer) drawPriorities(servers int) []int {
 	}
 	spare := 1 + d.IntN(servers-1)
 	for i := range priorities {
-		if priorities[i] = pick(d, 10, 50, 100); i != 0 && i != spare && d.oneIn(2) {
+		priorities[i] = pick(d, 10, 50, 100)
+		if i != 0 && i != spare && d.oneIn(2) {
 			priorities[i] = 0
 		}
 	}

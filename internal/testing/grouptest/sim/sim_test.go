@@ -223,7 +223,8 @@ func (s *summary) add(t *testing.T, r result) {
 	if !r.failed() {
 		return
 	}
-	if s.failed++; s.byCheck == nil {
+	s.failed++
+	if s.byCheck == nil {
 		s.byCheck = map[string][]string{}
 		// A failure that does not replay must still leave something to go on.
 		if *logLevel == "" && *logFolder == "" && *until == "" {

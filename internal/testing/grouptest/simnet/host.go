@@ -59,7 +59,8 @@ func (h *Host) HasSockets() bool { return false }
 func (h *Host) SetStalled(stalled bool) {
 	h.net.lock.Lock()
 	defer h.net.lock.Unlock()
-	if h.stalled = stalled; stalled {
+	h.stalled = stalled
+	if stalled {
 		return
 	}
 	h.resumed.Broadcast()
@@ -172,11 +173,13 @@ func (h *Host) Dial(ctx context.Context, address string, options network.DialOpt
 	h.net.lock.Unlock()
 
 	for wait, retry := 2*h.net.delay(id), firstSynRetry; err == nil; wait, retry = retry, 2*retry {
-		if err = h.pause(ctx, wait); err != nil {
+		err = h.pause(ctx, wait)
+		if err != nil {
 			break
 		}
 		var s *socket
-		if s, err = h.connect(remote, id, options); s != nil {
+		s, err = h.connect(remote, id, options)
+		if s != nil {
 			return s, nil
 		}
 		if err == nil && retry > lastSynRetry {

@@ -45,7 +45,8 @@ func (l *listener) Accept() (net.Conn, error) {
 	l.host.net.lock.Lock()
 	defer l.host.net.lock.Unlock()
 	for ; ; l.changed.Wait() {
-		if l.host.awaitRunning(); l.closed {
+		l.host.awaitRunning()
+		if l.closed {
 			return nil, net.ErrClosed
 		}
 		if len(l.queue) > 0 {

@@ -62,11 +62,13 @@ func (s *socket) schedule() {
 func (s *socket) arrive() {
 	s.host.net.lock.Lock()
 	defer s.host.net.lock.Unlock()
-	if s.inFlight = false; s.finished {
+	s.inFlight = false
+	if s.finished {
 		return
 	}
 	if !s.reach() {
-		if s.retransmits++; s.retransmits > maxRetransmits {
+		s.retransmits++
+		if s.retransmits > maxRetransmits {
 			s.breakOff(syscall.ETIMEDOUT)
 		}
 		s.schedule()
@@ -119,7 +121,8 @@ func (s *socket) breakOff(cause syscall.Errno) {
 
 // keepAlive probes a silent peer, given network.DialOptions.KeepAlive.
 func (s *socket) keepAlive(idle time.Duration) {
-	if idle = cmp.Or(idle, defaultKeepAlive); idle < 0 {
+	idle = cmp.Or(idle, defaultKeepAlive)
+	if idle < 0 {
 		return
 	}
 	s.lastHeard = time.Now()

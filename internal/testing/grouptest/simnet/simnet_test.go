@@ -64,7 +64,8 @@ func (l *link) expectRead(conn net.Conn, want error, seconds int) {
 	l.Helper()
 	began := time.Now()
 	_, err := conn.Read(make([]byte, 1))
-	if l.expect(err, want); int(time.Since(began).Seconds()) != seconds {
+	l.expect(err, want)
+	if int(time.Since(began).Seconds()) != seconds {
 		l.Errorf("the read took %v, want %d s", time.Since(began), seconds)
 	}
 }
@@ -74,12 +75,14 @@ func TestAWriterWaitsForItsReaderAndNothingIsLost(t *testing.T) {
 		data := bytes.Repeat([]byte("0123456"), bufferSize)
 		l.expect(l.near.SetWriteDeadline(time.Now().Add(time.Second)), nil)
 		n, err := l.near.Write(data)
-		if l.expect(err, os.ErrDeadlineExceeded); n != 2*bufferSize {
+		l.expect(err, os.ErrDeadlineExceeded)
+		if n != 2*bufferSize {
 			l.Fatalf("%d bytes were taken", n)
 		}
 		l.client.Exit()
 		got, err := io.ReadAll(l.far)
-		if l.expect(err, nil); !bytes.Equal(got, data[:n]) {
+		l.expect(err, nil)
+		if !bytes.Equal(got, data[:n]) {
 			l.Errorf("got %d bytes that are not the %d sent", len(got), n)
 		}
 	})
@@ -89,7 +92,8 @@ func TestDialing(t *testing.T) {
 	withLink(t, func(l *link) {
 		_, err := l.dial("b:81")
 		l.expect(err, syscall.ECONNREFUSED)
-		if _, err = l.dial("c:80"); !errors.As(err, new(*net.DNSError)) {
+		_, err = l.dial("c:80")
+		if !errors.As(err, new(*net.DNSError)) {
 			l.Errorf("got %v", err)
 		}
 		l.setFate(Dropped)

@@ -95,7 +95,8 @@ func (s *socket) Read(p []byte) (int, error) {
 		if s.accepted {
 			s.host.awaitIdle()
 		}
-		switch s.host.awaitRunning(); {
+		s.host.awaitRunning()
+		switch {
 		case s.closed:
 			return 0, s.fail("read", net.ErrClosed)
 		case s.readable.expired():
@@ -132,7 +133,8 @@ func (s *socket) Write(p []byte) (written int, _ error) {
 		n := min(len(p)-written, bufferSize-len(s.unsent))
 		s.unsent = append(s.unsent, p[written:written+n]...)
 		s.release()
-		if written += n; written == len(p) {
+		written += n
+		if written == len(p) {
 			return written, nil
 		}
 	}

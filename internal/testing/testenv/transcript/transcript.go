@@ -97,7 +97,8 @@ func replay(t *testing.T, addr string, steps []step) []step {
 
 	results := make([]step, len(steps))
 	for i, s := range steps {
-		if results[i].line = s.line; s.line == "" || s.line[0] == '#' {
+		results[i].line = s.line
+		if s.line == "" || s.line[0] == '#' {
 			continue
 		}
 		command, unordered := strings.CutPrefix(s.line, "~")
