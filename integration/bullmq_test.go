@@ -7,10 +7,12 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/drill/group"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // BullMQ is some sixty scripts that lean on cjson, cmsgpack, bit and Lua's number formats.
 func TestBullMQRunsJobs(t *testing.T) {
+	testenv.Long(t)
 	node := nodeWith(t, "bullmq")
 	g := startGroup(t, group.Options{Servers: picketServer(t).Times(2)})
 	master, replica := g.Servers[0], g.Servers[1]

@@ -46,6 +46,7 @@ type clientLogin struct {
 }
 
 func TestClientsWriteThroughFailoversWithPasswords(t *testing.T) {
+	testenv.Long(t)
 	g := startGroup(t, group.Options{
 		Servers:      picketServer(t).With("user app on >" + appLogin.Password + " +ping +info").Times(3),
 		Sentinels:    picketSentinel(t).Times(3),

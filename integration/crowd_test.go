@@ -13,6 +13,7 @@ import (
 // Memory is bounded here by what the server counts, which does not depend on
 // the collector's timing.
 func TestAwkwardClientsLeaveTheRestServed(t *testing.T) {
+	testenv.Long(t)
 	const idleClients, outputLimit = 10_000, 8 << 20
 	g, c := startServer(t, picketServer(t).With("maxclients 10100", "client-output-buffer-limit normal 8mb 0 0"))
 	node := g.Servers[0]

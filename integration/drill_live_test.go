@@ -21,6 +21,7 @@ func onEachProduct(t *testing.T, test func(t *testing.T, g *testGroup, access []
 		"redis":  {redisServer, redisSentinel},
 	} {
 		t.Run(name, func(t *testing.T) {
+			testenv.LongIf(t, name != "picket")
 			t.Parallel()
 			g := startGroup(t, group.Options{
 				Servers: programs[0](t).With("save 3600 1000000", "user watch on >secret &* +@all", "user auditor on >audit ~* +@all").Times(3),

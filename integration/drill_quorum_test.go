@@ -4,9 +4,11 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/drill/group"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 func TestDrillCheckKnowsQuorumMode(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	g := startGroup(t, group.Options{
 		QuorumMode: true,

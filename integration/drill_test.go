@@ -13,6 +13,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/report"
 	"github.com/picket-ha/picket/internal/drill/scenario"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // drillResult is one finished picket-drill command.
@@ -52,6 +53,7 @@ func (r drillResult) report() (decoded report.Report) {
 }
 
 func TestDrillCountsRealRedissLosses(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	page := filepath.Join(t.TempDir(), "report.html")
 	onRedis := func(args ...string) report.Run {
@@ -76,6 +78,7 @@ func TestDrillScenariosHealOnPicket(t *testing.T) {
 	t.Parallel()
 	for _, s := range scenario.All() {
 		t.Run(s.Name, func(t *testing.T) {
+			testenv.LongIf(t, s.Name != "planned")
 			t.Parallel()
 			run := runDrill(t, "", "run", s.Name, "--async", "--json", "--seed", "1", "--rate", "100").expect(0, "the group has healed").report().Runs[0]
 			if failedOver := run.Promote != nil; failedOver != (s.Name != "minority") {
@@ -95,6 +98,7 @@ func TestDrillScenariosLoseNothingInQuorumMode(t *testing.T) {
 	t.Parallel()
 	for _, s := range scenario.All() {
 		t.Run(s.Name, func(t *testing.T) {
+			testenv.LongIf(t, s.Name != "crash")
 			t.Parallel()
 			runDrill(t, "", "run", s.Name, "--max-lost", "0", "--seed", "1", "--rate", "100").expect(0, "the group has healed").expect(0, "quorum mode")
 		})
@@ -102,6 +106,7 @@ func TestDrillScenariosLoseNothingInQuorumMode(t *testing.T) {
 }
 
 func TestDrillComparesWithRedisAndHoldsOnlyPicketToTheLimits(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	r := runDrill(t, "", "run", "planned", "--compare", redisServer(t).Path, "--max-lost", "0", "--rate", "100", "--json").expect(0, "").report()
 	if picket, redis := r.Summaries[0], r.Summaries[1]; picket.Product != "Picket" || picket.Lost != 0 || !redis.Baseline || redis.Lost == 0 {
@@ -110,6 +115,7 @@ func TestDrillComparesWithRedisAndHoldsOnlyPicketToTheLimits(t *testing.T) {
 }
 
 func TestDrillFailsAGroupThatNeverHeals(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	runDrill(t, "", "run", "crash", "--async", "--server-config", "replica-priority 0", "--timeout", "3s", "--rate", "20").
 		expect(1, "FAILED crash on Picket, run 1: ").expect(1, "timed out after 3s")

@@ -96,6 +96,7 @@ func (g *exampleGroup) moveThirdHost() {
 }
 
 func TestClientsLoseNothingOnTheExampleDeployment(t *testing.T) {
+	testenv.Long(t)
 	g := startExample(t)
 	clients := startClients(g.testGroup, appLogin, clientLogin{Username: "discovery", Password: "CHANGE-ME-discovery"})
 	master := clients.crashThenHandOver()
@@ -104,6 +105,7 @@ func TestClientsLoseNothingOnTheExampleDeployment(t *testing.T) {
 
 // The steps are those of docs/operations.md.
 func TestExampleDeploymentFollowsTheManual(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	g := startExample(t)
 	expectSound := func(value string) {

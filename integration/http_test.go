@@ -80,6 +80,7 @@ func inspect(t *testing.T, page *browser.Page, moment string) {
 }
 
 func TestPageFollowsAFailover(t *testing.T) {
+	testenv.Long(t)
 	testenv.Program(t, "chromium")
 	w := startWatchedGroup(t, group.Options{Name: markupName, Password: "hunter2"})
 	watcher := w.Sentinels[0]

@@ -17,9 +17,7 @@ import (
 
 // The two ways run one after the other, so that the second compiles nothing.
 func TestInstalledProgramsPassADrill(t *testing.T) {
-	if testing.Short() {
-		t.Skip("builds a release")
-	}
+	testenv.Long(t)
 	t.Run("from the archive", func(t *testing.T) { expectWorkingInstall(t, installFromArchive(t)) })
 	t.Run("from a git URL", func(t *testing.T) { expectWorkingInstall(t, installFromGit(t)) })
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/drill/group"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 var (
@@ -139,7 +140,7 @@ func (o *ordeal) order(node *group.Node, command ...string) {
 }
 
 // endure puts a group through the faults in a seeded order, and returns what its
-// clients saw. A short run has the first fault and one other.
+// clients saw. The quick suite has the first fault and one other.
 func endure(t *testing.T, options group.Options, faults []fault) history {
 	options.Partitionable, options.DownAfter, options.RefusedAfter = true, 500*time.Millisecond, 50*time.Millisecond
 	g := startGroup(t, options)
@@ -151,7 +152,7 @@ func endure(t *testing.T, options group.Options, faults []fault) history {
 	}
 	t.Logf("replay with -faults.seed %d", *faultSeed)
 	random := rand.New(rand.NewPCG(*faultSeed, 0))
-	if testing.Short() {
+	if !testenv.LongRun() {
 		faults = []fault{faults[0], faults[1+random.IntN(len(faults)-1)]}
 	}
 	faults = slices.Repeat(faults, *faultRounds)
@@ -184,6 +185,7 @@ func TestQuorumModeIsLinearizable(t *testing.T) {
 		{"under Redis sentinels", nil, redisSentinel, failoverFaults()},
 	} {
 		t.Run(c.name, func(t *testing.T) {
+			testenv.LongIf(t, c.name != "in memory")
 			t.Parallel()
 			h := endure(t, group.Options{
 				QuorumMode: true,
@@ -203,6 +205,7 @@ func TestQuorumModeIsLinearizable(t *testing.T) {
 }
 
 func TestAsynchronousModeFailsTheSameCheck(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	h := endure(t, group.Options{Servers: picketServer(t).Times(3), Sentinels: picketSentinel(t).Times(3)}, failoverFaults())
 	lost := h.lostAppends()

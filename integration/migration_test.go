@@ -71,6 +71,7 @@ func countOnWhicheverIsMaster(t *testing.T, clients []*wire.Client, acknowledged
 }
 
 func TestMigrationUnderSentinels(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	g := startGroup(t, group.Options{
 		Servers:   append(redisServer(t).Times(2), picketServer(t)),

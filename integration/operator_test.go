@@ -49,6 +49,7 @@ func TestReplicaStopsAtAFailedCommandIfAskedTo(t *testing.T) {
 }
 
 func TestLogShowsTheProgressOfALongLoad(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	const commands = 10_000
 	in := install(t, "appendonly yes\nkey-load-delay 50000")

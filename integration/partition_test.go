@@ -4,11 +4,13 @@ import (
 	"testing"
 
 	"github.com/picket-ha/picket/internal/drill/group"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 )
 
 // The harness is held against real Redis, so that a fault in it cannot pass
 // for one in Picket.
 func TestHarnessPartitionsRealRedis(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	g := startGroup(t, group.Options{
 		Servers:          redisServer(t).Times(3),

@@ -39,6 +39,7 @@ func TestRedisAndPicketTakeTurnsInOneFolder(t *testing.T) {
 		"AOF of commands": {"appendonly yes", "aof-use-rdb-preamble no"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			testenv.LongIf(t, name != "AOF")
 			redis, picket := redisServer(t), picketServer(t)
 			g, c := startServer(t, redis.With(config...))
 			node, usesAOF := g.Servers[0], slices.Contains(config, "appendonly yes")
@@ -149,6 +150,7 @@ func TestKillUnderLoadLosesNoAcknowledgedWrite(t *testing.T) {
 	const writers, rounds, writesPerRound = 8, 3, 400
 	for _, policy := range []string{"always", "everysec", "no"} {
 		t.Run(policy, func(t *testing.T) {
+			testenv.LongIf(t, policy != "always")
 			g, c := startServer(t, picketServer(t).With("appendonly yes", "appendfsync "+policy, "save 1 1",
 				"auto-aof-rewrite-min-size 1", "auto-aof-rewrite-percentage 1", "hz 100"))
 			node := g.Servers[0]

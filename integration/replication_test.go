@@ -27,7 +27,10 @@ func TestReplicationWithRedisBothWays(t *testing.T) {
 	for _, framing := range []string{"repl-diskless-sync yes", "repl-diskless-sync no"} {
 		picket, redis := comparableServer(picketServer(t)).With(framing), comparableServer(redisServer(t)).With(framing)
 		for _, servers := range [][]group.Program{{redis, picket, picket}, {picket, redis, picket}} {
-			t.Run(servers[0].Product+" master/"+framing, func(t *testing.T) { syncCutAndPromote(t, servers) })
+			t.Run(servers[0].Product+" master/"+framing, func(t *testing.T) {
+				testenv.LongIf(t, framing != "repl-diskless-sync yes")
+				syncCutAndPromote(t, servers)
+			})
 		}
 	}
 }
@@ -127,6 +130,7 @@ func TestRedisCLIReadsTheSnapshotAndTheStream(t *testing.T) {
 }
 
 func TestRandomlyRewiredServersConverge(t *testing.T) {
+	testenv.Long(t)
 	t.Logf("replay with -rewire.seed=%d", *rewireSeed)
 	random := rand.New(rand.NewPCG(*rewireSeed, 0))
 	server := comparableServer(picketServer(t))
@@ -181,6 +185,7 @@ func TestRestartedReplicaContinues(t *testing.T) {
 		"AOF, no preamble": {"appendonly yes", "aof-use-rdb-preamble no"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			testenv.LongIf(t, name != "AOF")
 			g := startGroup(t, group.Options{Servers: comparableServer(picketServer(t)).With(persistence...).Times(2)})
 			master, replica := g.Servers[0], g.Servers[1]
 			g.awaitInfo(replica, "aof_rewrite_in_progress", "0")
@@ -241,6 +246,7 @@ func TestFrozenReplicaIsDroppedAtItsLimitWhileClientsCarryOn(t *testing.T) {
 }
 
 func TestSlowSyncOutlastsTheOutputLimit(t *testing.T) {
+	testenv.Long(t)
 	g := newGroup(t, group.Options{Servers: []group.Program{
 		comparableServer(picketServer(t)).With("repl-backlog-size 64kb", "client-output-buffer-limit replica 1mb 512kb 1", "rdbcompression no"),
 		comparableServer(redisServer(t)),

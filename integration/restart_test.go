@@ -60,7 +60,10 @@ func TestMasterThatRestartsWithLessDataIsReplaced(t *testing.T) {
 		},
 	} {
 		for _, sentinel := range []group.Program{redisSentinel(t), picketSentinel(t)} {
-			t.Run(name+"/under "+sentinel.Product, func(t *testing.T) { restartWithLessData(t, sentinel, lose) })
+			t.Run(name+"/under "+sentinel.Product, func(t *testing.T) {
+				testenv.LongIf(t, name != "empty" || !sentinel.Picket)
+				restartWithLessData(t, sentinel, lose)
+			})
 		}
 	}
 }
@@ -187,6 +190,7 @@ func TestReplicasCopyAnEmptyMasterAsInRedis(t *testing.T) {
 }
 
 func TestOldMasterTakesNoWriteAfterAFailover(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	servers := picketServer(t).With("appendonly yes").Times(3)
 	g, old := supervisedGroup(t, group.Options{Servers: servers, Sentinels: redisSentinel(t).Times(3)})
@@ -228,6 +232,7 @@ func TestRestartedMasterResumesOnceConfirmed(t *testing.T) {
 }
 
 func TestRedisSentinelsFailOverPicketAndReleaseItsClients(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	g, old := supervisedGroup(t, group.Options{Servers: picketServer(t).Times(3), Sentinels: redisSentinel(t).Times(3), Partitionable: true})
 	idle, subscriber, blocked := g.dial(old), g.dial(old), g.dial(old)

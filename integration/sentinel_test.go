@@ -165,6 +165,7 @@ func TestPlannedFailoverOfRedisServersLosesNothing(t *testing.T) {
 }
 
 func TestPlannedFailoverIsRefusedIfNoReplicaMoves(t *testing.T) {
+	testenv.Long(t)
 	options := supervisedRedis(t)
 	options.FailoverTimeout, options.Partitionable = 4*time.Second, true
 	g := startGroup(t, options)
@@ -198,6 +199,7 @@ func TestForcedFailoverNeedsNoMajority(t *testing.T) {
 }
 
 func TestFailoverOutlivesItsLeader(t *testing.T) {
+	testenv.Long(t)
 	for _, point := range []string{"crash-after-election", "crash-after-promotion"} {
 		t.Run(point, func(t *testing.T) {
 			options := supervisedRedis(t)
@@ -220,6 +222,7 @@ func TestFailoverOutlivesItsLeader(t *testing.T) {
 }
 
 func TestMixedSentinelsWithEitherKindAsLeader(t *testing.T) {
+	testenv.Long(t)
 	picket, redis := picketSentinel(t), redisSentinel(t)
 	for name, sentinels := range map[string][]group.Program{
 		"Picket leads": {picket, redis, redis},
@@ -245,6 +248,7 @@ func TestMixedSentinelsWithEitherKindAsLeader(t *testing.T) {
 }
 
 func TestPlannedFailoverWithRedisSentinelsAsVoters(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	options := supervisedRedis(t)
 	options.Sentinels = []group.Program{picketSentinel(t), redisSentinel(t), redisSentinel(t)}
@@ -253,6 +257,7 @@ func TestPlannedFailoverWithRedisSentinelsAsVoters(t *testing.T) {
 }
 
 func TestRedisAndPicketTakeOverEachOthersSentinelConfig(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	options := supervisedRedis(t)
 	options.RefusedAfter, options.Password = 0, "secret"
@@ -314,6 +319,7 @@ func TestSentinelRunsScriptsInAFailover(t *testing.T) {
 }
 
 func TestSentinelsBehindNATGiveOutAnnouncedAddresses(t *testing.T) {
+	testenv.Long(t)
 	options := supervisedRedis(t)
 	options.Partitionable = true // every node is reached through a proxy at another address
 	g := startGroup(t, options)
@@ -335,6 +341,7 @@ func TestSentinelsBehindNATGiveOutAnnouncedAddresses(t *testing.T) {
 }
 
 func TestPausedSentinelsActAgainAtOnce(t *testing.T) {
+	testenv.Long(t)
 	g := startGroup(t, supervisedRedis(t))
 	old := g.settle()
 	g.onSentinels("SENTINEL", "DEBUG", "tilt-trigger", "400", "tilt-period", "3600000")

@@ -90,6 +90,7 @@ func TestRedisBenchmarkRunsEveryDefaultTest(t *testing.T) {
 }
 
 func TestRedisExporterReadsServersAndSentinels(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	exporter := testenv.Program(t, "prometheus-redis-exporter")
 	g := startGroup(t, group.Options{

@@ -23,9 +23,7 @@ var (
 
 // Each library is told where the sentinels are, and is otherwise on its defaults.
 func TestJobWorkersOutliveFailoversAndLoseNoJob(t *testing.T) {
-	if testing.Short() {
-		t.Skip("takes a minute")
-	}
+	testenv.Long(t)
 	t.Parallel()
 	for name, quorumMode := range map[string]bool{"asynchronous": false, "quorum": true} {
 		t.Run(name, func(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/picket-ha/picket/internal/testing/testenv"
 	"github.com/picket-ha/picket/internal/testing/testenv/wire"
 )
 
@@ -17,14 +18,15 @@ var (
 	shrinkPlays = flag.Int("shrink", 300, "how many plays may go into shrinking one difference")
 )
 
-const usualSequences = 7
+// enoughSequences is how many it takes for every command to succeed at least once.
+const enoughSequences = 7
 
 func TestSequences(t *testing.T) {
 	count := *sequences
 	if count == 0 {
-		count = usualSequences
-		if testing.Short() {
-			count = 2
+		count = 2
+		if testenv.LongRun() {
+			count = enoughSequences
 		}
 	}
 	b := newBench(t)
@@ -42,7 +44,7 @@ func TestSequences(t *testing.T) {
 		}
 	}
 	t.Logf("compared %d requests; %d commands succeeded", b.compared, len(b.succeeded))
-	if t.Failed() || count < usualSequences || *themeFilter != "" {
+	if t.Failed() || count < enoughSequences || *themeFilter != "" {
 		return
 	}
 	selfTest := step{subject: "pfselftest", requests: []request{{"PFSELFTEST"}}}

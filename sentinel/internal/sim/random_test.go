@@ -1,9 +1,9 @@
 package sim
 
 import (
+	"cmp"
 	"flag"
 	"math/rand/v2"
-	"os"
 	"testing"
 	"time"
 
@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	seeds   = flag.Uint64("seeds", defaultSeeds(), "how many seeds TestRandomFaults tries")
+	seeds   = flag.Uint64("seeds", 0, "how many seeds TestRandomFaults tries, if not the usual number")
 	oneSeed = flag.Uint64("seed", 0, "the one seed to replay; with -v its events are shown")
 )
 
@@ -23,12 +23,12 @@ func defaultSeeds() uint64 {
 	case testenv.Race():
 		return 10
 	}
-	return 200
+	return 50
 }
 
 // thorough leaves out the run with the race detector, which has nothing to find
 // in one goroutine.
-func thorough() bool { return os.Getenv("CI") == "true" && !testenv.Race() }
+func thorough() bool { return testenv.LongRun() && !testenv.Race() }
 
 const (
 	faultyTime      = 25 * time.Second
@@ -38,7 +38,7 @@ const (
 )
 
 func TestRandomFaults(t *testing.T) {
-	first, last := uint64(1), *seeds
+	first, last := uint64(1), cmp.Or(*seeds, defaultSeeds())
 	if *oneSeed != 0 {
 		first, last = *oneSeed, *oneSeed
 	}

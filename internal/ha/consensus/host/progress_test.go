@@ -104,6 +104,7 @@ func TestSlowWorkClosesNoClient(t *testing.T) {
 		"base of the AOF": {always, func(_, b *member) { b.set("rdb-key-save-delay", keyDelay); b.needFullSync() }},
 	} {
 		t.Run(name, func(t *testing.T) {
+			testenv.LongIf(t, name != "snapshot")
 			t.Parallel()
 			g, a, b, other := startGroup(t, c.options+" --repl-diskless-sync-delay 3600")
 			writer, idle := a.dial(), a.dial()
@@ -149,6 +150,7 @@ func TestWorkThatLeadsNowhereCountsAsNoMajority(t *testing.T) {
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
+			testenv.LongIf(t, name != "disk fails on the follower")
 			t.Parallel()
 			g, a, b, other := startGroup(t, c.options)
 			a.dial().Must("SET", "k", "v")
@@ -217,6 +219,7 @@ func TestAFetchIsGivenUpOnlyIfItMakesNoProgress(t *testing.T) {
 		}, false},
 	} {
 		t.Run(name, func(t *testing.T) {
+			testenv.LongIf(t, name != "slow load")
 			t.Parallel()
 			g, a, source, candidate := startGroup(t, "--repl-backlog-size 16kb --repl-diskless-sync-delay 3600")
 			g.network.Cut(a.host, candidate.host)

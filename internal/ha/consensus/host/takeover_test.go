@@ -12,6 +12,7 @@ import (
 func eachStorage(t *testing.T, test func(t *testing.T, options string)) {
 	for name, options := range map[string]string{"memory": inMemory, "rdb": inRDB, "always": always, "everysec": everysec, "no": noFsync} {
 		t.Run(name, func(t *testing.T) {
+			testenv.LongIf(t, options != inMemory && options != always)
 			t.Parallel()
 			test(t, options)
 		})

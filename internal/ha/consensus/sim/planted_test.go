@@ -2,14 +2,13 @@ package sim
 
 import (
 	"flag"
-	"os"
 	"testing"
 
 	"github.com/picket-ha/picket/internal/testing/testenv"
 	"github.com/picket-ha/picket/internal/testing/testenv/planted"
 )
 
-var plant = flag.Bool("plant", os.Getenv("CI") == "true" && !testenv.Race(), "compile the rules with each planted bug, and simulate them")
+var plant = flag.Bool("plant", testenv.LongRun() && !testenv.Race(), "compile the rules with each planted bug, and simulate them")
 
 // TestPlantedBugs has at least one bug for each rule in docs/consistency.md.
 func TestPlantedBugs(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/ha/consensus"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 	"github.com/picket-ha/picket/quorum"
 )
 
@@ -21,14 +22,14 @@ const (
 )
 
 func TestRandomFaults(t *testing.T) {
-	first, count := 0, 240
+	first, count := 0, 24
 	switch {
 	case *seeds > 0:
 		first, count = max(*onlySeed, 0), *seeds
 	case *onlySeed >= 0:
 		first, count = *onlySeed, 1
-	case testing.Short():
-		count = 24
+	case testenv.LongRun():
+		count = 240
 	}
 	var replies, terms int
 	for seed := first; seed < first+count; seed++ {

@@ -38,7 +38,7 @@ func Check(t *testing.T, bugs []Bug, simulate bool, flags ...string) {
 				t.Fatalf("%s has %q %d times, so the bug cannot be planted", b.File, b.Right, count)
 			}
 			if !simulate {
-				t.Skip("run with -plant or CI=true to compile and simulate it")
+				t.Skip("run with -plant, or make test-long, to compile and simulate it")
 			}
 			report := simulateWith(t, path, strings.Replace(string(source), b.Right, b.Wrong, 1), flags)
 			for _, property := range b.Breaks {
