@@ -8,12 +8,16 @@ ARCHIVES := $(PLATFORMS:%=picket-$(VERSION)-%.tar.gz)
 SHA256SUM := $(if $(shell command -v sha256sum),sha256sum,shasum -a 256)
 LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
+SIMULATORS := ./internal/testing/grouptest/sim ./internal/ha/consensus/sim ./sentinel/internal/sim
+FIND_LONG := grep -rl 'testenv\.Long' --exclude-dir='.?*' --exclude-dir=node_modules
+LONG_PACKAGES = $(sort $(dir $(shell $(FIND_LONG) --include='*_test.go' .)))
+
 # Every target compiles as a release does, so the tests run what ships and
 # each package is compiled once.
 export CGO_ENABLED := 0
 export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
-.PHONY: build install dist test race bench lint check clean FORCE
+.PHONY: build install dist test test-long test-invariants race bench lint check clean FORCE
 .DELETE_ON_ERROR:
 
 build:
@@ -37,8 +41,17 @@ $(DIST)/%.tar.gz: FORCE
 	tar -czf $@ -C $(DIST) --owner=0 --group=0 --numeric-owner $*
 	rm -rf $(DIST)/$*
 
+# The quick suite has four minutes on a busy two-core machine, so no package may take three.
 test:
-	go test -timeout 20m ./...
+	.ci/timed go test -timeout 3m ./...
+
+test-long:
+	PICKET_LONG=1 .ci/timed go test -count=1 -timeout 30m $(LONG_PACKAGES)
+
+# Only the differential test's long run is sure to reach every command.
+test-invariants:
+	go test -tags invariants ./internal/store/... $(SIMULATORS)
+	PICKET_LONG=1 go test -tags invariants ./internal/testing/differential
 
 race:
 	CGO_ENABLED=1 go test -race -short -timeout 20m ./...
@@ -52,6 +65,10 @@ lint:
 check:
 	go build ./...
 	go vet ./...
+	go vet -tags invariants ./...
+	@if $(FIND_LONG) --include='*.go' --exclude='*_test.go' .; then \
+		echo 'test-long finds testenv.Long only in _test.go files: move the call there'; exit 1; \
+	fi
 	GOOS=darwin go build ./internal/server ./internal/drill/process
 
 clean:
