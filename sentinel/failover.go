@@ -30,21 +30,21 @@ func (s *sentinel) failover(c *session.Client) error {
 	return nil
 }
 
-// announceRuling answers the oldest request for its group. A later one can come in
+// answerFailover answers the oldest request for its group. A later one can come in
 // the same batch as the command that ended it.
-func (s *sentinel) announceRuling(ruling core.Ruling) {
-	waiting := s.requesters[ruling.Group]
+func (s *sentinel) answerFailover(answer core.FailoverReply) {
+	waiting := s.requesters[answer.Group]
 	c := waiting[0]
-	s.requesters[ruling.Group] = waiting[1:]
+	s.requesters[answer.Group] = waiting[1:]
 	if len(waiting) == 1 {
-		delete(s.requesters, ruling.Group)
+		delete(s.requesters, answer.Group)
 	}
 	if !c.Connected() {
 		return
 	}
 	c.Resume(func() {
-		if ruling.Err != nil {
-			c.WriteError(replyError(ruling.Err))
+		if answer.Err != nil {
+			c.WriteError(replyError(answer.Err))
 		} else {
 			c.Reply.OK()
 		}

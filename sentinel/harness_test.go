@@ -35,19 +35,19 @@ var (
 // node is a sentinel in the test's process, over any number of runs.
 type node struct {
 	*sentinel
-	t      *testing.T
-	around surroundings
-	dir    string
-	file   string
-	port   int
-	flags  []string
+	t     *testing.T
+	env   environment
+	dir   string
+	file  string
+	port  int
+	flags []string
 
 	logLock sync.Mutex
 	log     strings.Builder
 }
 
 func newNode(t *testing.T, lines ...string) *node {
-	n := &node{t: t, around: surroundings{fs: vfs.OS{}, network: network.System{}}, dir: t.TempDir(), port: testenv.Port(t)}
+	n := &node{t: t, env: environment{fs: vfs.OS{}, network: network.System{}}, dir: t.TempDir(), port: testenv.Port(t)}
 	n.file = filepath.Join(n.dir, "sentinel.conf")
 	n.writeConfig(0o600, lines...)
 	t.Cleanup(func() {
@@ -86,7 +86,7 @@ func (n *node) tryStart() error {
 		return err
 	}
 	log := hclog.New(&hclog.LoggerOptions{Output: &n.log, Mutex: &n.logLock, Level: hclog.Trace})
-	n.sentinel, err = start(settings.NewStore(loaded), log, n.around)
+	n.sentinel, err = start(settings.NewStore(loaded), log, n.env)
 	return err
 }
 

@@ -213,7 +213,7 @@ func TestFailoverGoesOnWhileDNSHangs(t *testing.T) {
 		fmt.Sprintf("sentinel known-replica m 127.0.0.1 %d", replica.Port),
 		"sentinel monitor other hangs.test 1 1")...)
 	var broken atomic.Bool
-	n.around.network = stubResolver{lookup: func(ctx context.Context, host string) ([]netip.Addr, error) {
+	n.env.network = stubResolver{lookup: func(ctx context.Context, host string) ([]netip.Addr, error) {
 		if host == "hangs.test" || broken.Load() {
 			<-ctx.Done()
 			return nil, ctx.Err()

@@ -83,10 +83,10 @@ func (s *sentinel) listenForProxies() error {
 	return nil
 }
 
-// steerProxies needs the lock.
-func (s *sentinel) steerProxies() {
+// routeProxies needs the lock.
+func (s *sentinel) routeProxies() {
 	for _, p := range s.proxies {
 		master, open := s.machine.Route(p.group)
-		p.Steer(proxy.Route{Master: master, Open: open})
+		p.SetRoute(proxy.Route{Master: master, Open: open})
 	}
 }

@@ -32,7 +32,7 @@ func (c *connection) enqueue(pipe redis.Pipeliner, r core.Request) *redis.Cmd {
 		c.queue(pipe, "CONFIG", "REWRITE")
 		return change
 	case core.HandOver:
-		handover := c.queue(pipe, "FAILOVER", "TO", r.Target.Host, strconv.Itoa(r.Target.Port), "TIMEOUT", millis(r.Patience))
+		handover := c.queue(pipe, "FAILOVER", "TO", r.Target.Host, strconv.Itoa(r.Target.Port), "TIMEOUT", millis(r.HandOverTimeout))
 		if r.CloseClients {
 			c.queue(pipe, "CLIENT", "KILL", "TYPE", "normal")
 		}

@@ -26,7 +26,7 @@ func Run(p *daemon.Process) error {
 	if p.OwnsRuntime() {
 		tuneRuntime()
 	}
-	s, err := start(p.Settings, p.Log, surroundings{fs: p.Files, network: p.Network, hubLock: p.Lock})
+	s, err := start(p.Settings, p.Log, environment{fs: p.Files, network: p.Network, hubLock: p.Lock})
 	if err != nil {
 		return err
 	}

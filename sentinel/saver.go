@@ -35,14 +35,14 @@ type saveWaiter struct {
 	version uint64
 }
 
-func (s *sentinel) keepSaving() {
+func (s *sentinel) runSaver() {
 	for {
 		select {
 		case <-s.ctx.Done():
 			return
 		case <-s.changed:
 		}
-		if s.saveOrComplain() {
+		if s.saveOrLog() {
 			continue
 		}
 		select {
@@ -52,7 +52,7 @@ func (s *sentinel) keepSaving() {
 	}
 }
 
-func (s *sentinel) saveOrComplain() bool {
+func (s *sentinel) saveOrLog() bool {
 	err := s.save()
 	if err != nil {
 		s.hub.Log.Error("cannot save the sentinel's state; it casts no vote until it can", "error", err)

@@ -33,8 +33,8 @@ const (
 	simulatedCrashStatus = 99
 )
 
-// surroundings are the parts of the system that tests replace.
-type surroundings struct {
+// environment are the parts of the system that tests replace.
+type environment struct {
 	fs      vfs.FS
 	network network.Network
 	hubLock sync.Locker // see daemon.Machine
@@ -43,7 +43,7 @@ type surroundings struct {
 // sentinel connects a machine to the world. The hub's lock guards the machine,
 // and whatever the machine has decided is set going before that is released.
 type sentinel struct {
-	surroundings
+	environment
 	hub     *session.Hub
 	dialer  *dialer
 	events  *events.Dispatcher
@@ -66,18 +66,18 @@ type sentinel struct {
 	proxySpecs          []proxySpec
 	proxies             []groupProxy
 	journal             status.Journal
-	requesters          map[string][]*session.Client // those who await a ruling, by group
+	requesters          map[string][]*session.Client // those who await the reply to SENTINEL FAILOVER, by group
 	saver
 }
 
 // start returns a sentinel that has saved its identity and is listening.
-func start(store *settings.Store, log hclog.Logger, around surroundings) (*sentinel, error) {
+func start(store *settings.Store, log hclog.Logger, env environment) (*sentinel, error) {
 	s := &sentinel{
-		surroundings: around, hub: session.NewHub(store, command.Sentinel(), log, clock.System{}, around.network),
+		environment: env, hub: session.NewHub(store, command.Sentinel(), log, clock.System{}, env.network),
 		shutdown: make(chan struct{}, 1), links: map[core.LinkID]*link{}, requesters: map[string][]*session.Client{}, timer: time.NewTimer(0),
-		saver: saver{store: newStore(around.fs, store, log), changed: make(chan struct{}, 1)},
+		saver: saver{store: newStore(env.fs, store, log), changed: make(chan struct{}, 1)},
 	}
-	s.hub.UseLock(around.hubLock)
+	s.hub.UseLock(env.hubLock)
 	loaded, err := s.store.load()
 	if err != nil {
 		return nil, err
@@ -105,8 +105,8 @@ func start(store *settings.Store, log hclog.Logger, around surroundings) (*senti
 	}
 	log.Info("sentinel is ready", "id", s.dialer.id, "port", s.port())
 	s.workers.Go(func() { secure.Follow(s.ctx) })
-	s.workers.Go(s.keepSaving)
-	s.workers.Go(s.keepTime)
+	s.workers.Go(s.runSaver)
+	s.workers.Go(s.runTimer)
 	s.hub.Do(func() {
 		s.started = true
 		s.machine.Tick(s.hub.Now())
@@ -165,7 +165,7 @@ func (s *sentinel) close() {
 	s.cancel()
 	s.workers.Wait()
 	if unsaved {
-		s.saveOrComplain()
+		s.saveOrLog()
 	}
 	s.scripts.Close()
 	s.hub.Close()
@@ -178,7 +178,7 @@ func (s *sentinel) feed(input func(m *core.Machine, now time.Time)) {
 	input(s.machine, s.hub.Now())
 }
 
-func (s *sentinel) keepTime() {
+func (s *sentinel) runTimer() {
 	for {
 		select {
 		case <-s.ctx.Done():
@@ -218,9 +218,9 @@ func (s *sentinel) carryOut() {
 	for _, host := range out.Lookups {
 		s.workers.Go(func() { s.resolve(host) })
 	}
-	s.steerProxies()
-	for _, ruling := range out.Rulings {
-		s.announceRuling(ruling)
+	s.routeProxies()
+	for _, answer := range out.FailoverReplies {
+		s.answerFailover(answer)
 	}
 	for _, n := range out.Notices {
 		s.journal.Note(n.Event)
@@ -235,8 +235,8 @@ func (s *sentinel) carryOut() {
 	}
 }
 
-func (s *sentinel) crash(lastWords []core.Notice) {
-	for _, n := range lastWords {
+func (s *sentinel) crash(finalNotices []core.Notice) {
+	for _, n := range finalNotices {
 		s.events.Dispatch(n.Event, events.Hooks{})
 	}
 	s.hub.Log.Warn("exiting because of SENTINEL SIMULATE-FAILURE")

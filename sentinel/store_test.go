@@ -102,7 +102,7 @@ func TestVoteWaitsForTheDiskWhileAllElseGoesOn(t *testing.T) {
 	port := testenv.Port(t)
 	n := newNode(t, monitorLine(port, 1))
 	var disk sync.Mutex
-	n.around.fs = faultyDisk{beforeRename: func(string) error {
+	n.env.fs = faultyDisk{beforeRename: func(string) error {
 		disk.Lock()
 		defer disk.Unlock()
 		return nil
@@ -130,7 +130,7 @@ func TestVoteWaitsForTheDiskWhileAllElseGoesOn(t *testing.T) {
 func TestFullDiskIsReportedAndOutlived(t *testing.T) {
 	n := newNode(t, monitorLine(testenv.Port(t), 1))
 	var full atomic.Bool
-	n.around.fs = faultyDisk{beforeRename: func(string) error {
+	n.env.fs = faultyDisk{beforeRename: func(string) error {
 		if full.Load() {
 			return syscall.ENOSPC
 		}
@@ -155,7 +155,7 @@ func TestStateGoesToDirIfTheConfigIsReadOnly(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			old, next := testenv.Port(t), testenv.Port(t)
 			n := newNode(t)
-			n.around.fs = faultyDisk{beforeRename: func(target string) error {
+			n.env.fs = faultyDisk{beforeRename: func(target string) error {
 				if filepath.Base(target) == "sentinel.conf" {
 					return c.err
 				}
@@ -188,7 +188,7 @@ func TestStateGoesToDirIfTheConfigIsReadOnly(t *testing.T) {
 			n.writeConfig(c.mode, monitorLine(old, 3))
 			expect("after an edit", "quorum", "3", "parallel-syncs", "1")
 
-			n.around.fs = vfs.OS{}
+			n.env.fs = vfs.OS{}
 			n.writeConfig(0o600, monitorLine(old, 3))
 			expect("once it is writable")
 			if _, err := os.Stat(n.store.statePath); !errors.Is(err, fs.ErrNotExist) {
@@ -221,7 +221,7 @@ func TestUsersOutlastARestartIfTheConfigIsReadOnly(t *testing.T) {
 
 func TestStartFailsIfStateCannotBeKept(t *testing.T) {
 	n := newNode(t)
-	n.around.fs = faultyDisk{beforeRename: func(string) error { return syscall.EROFS }}
+	n.env.fs = faultyDisk{beforeRename: func(string) error { return syscall.EROFS }}
 	if err := n.tryStart(); !strings.Contains(fmt.Sprint(err), "cannot save the sentinel's state") {
 		t.Errorf("with nowhere to write: %v", err)
 	}

@@ -72,5 +72,5 @@ func possibleLoss(s *survey, f *findings) {
 	}
 }
 
-// notAMember is no fault: any number of servers may copy a group without a seat in it.
+// notAMember is no fault: any number of servers may copy a group without being members of it.
 const notAMember = "it is not in quorum-members"

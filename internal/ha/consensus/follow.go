@@ -10,25 +10,25 @@ import (
 )
 
 var (
-	errNotOnRecord = errors.New("the quorum state file has yet to be written")
-	errDiverged    = errors.New("this member could not apply a command of the stream, and needs a full sync first")
+	errStateNotSaved = errors.New("the quorum state file has yet to be written")
+	errDiverged      = errors.New("this member could not apply a command of the stream, and needs a full sync first")
 )
 
 // link is the order to sync from one member, under one term.
 type link struct {
 	source string
 	term   int64
-	// fetch is set if the source is no master, but has data that a bid needs.
+	// fetch is set if the source is no master, but has data that a candidacy needs.
 	fetch bool
 	// attached is set once the source has taken the ticket. The member has
 	// caught up when it reaches goal.
 	attached bool
 	goal     quorum.Position
 	heardAt  time.Duration
-	// workedAt is when it last showed progress of any kind, and renewals counts the
+	// workedAt is when it last showed progress of any kind, and reconnects counts the
 	// connections that were given up for want of that since the stream last came.
-	workedAt time.Duration
-	renewals int
+	workedAt   time.Duration
+	reconnects int
 }
 
 // endedBy reports whether the source, by its own word, no longer has what the link is for.
@@ -46,10 +46,10 @@ func (m *Member) followMaster(master Report) {
 	if m.blank && slices.Contains(master.Members, m.config.Self) && m.newcomerAt.Term != master.Promised {
 		return
 	}
-	ordered := m.bid
+	ordered := m.candidacy
 	m.promise(master.Promised)
 	if ordered != nil && ordered.ordered && ordered.term == 0 {
-		m.bid = ordered
+		m.candidacy = ordered
 	}
 	m.joinGroup(master.Group)
 	m.link = &link{source: master.From, term: master.Promised, workedAt: m.now}
@@ -63,9 +63,9 @@ func (m *Member) unlink() {
 		m.giveUp(fmt.Errorf("%s, which has the newest data, has promised a later term", m.link.source))
 		return
 	}
-	polling := m.bid
+	polling := m.candidacy
 	m.fence()
-	m.bid = polling
+	m.candidacy = polling
 }
 
 // Ticket returns what to show the source on each new connection.
@@ -73,7 +73,7 @@ func (m *Member) Ticket() (Ticket, error) {
 	l := m.link
 	// Data that arrived now could pass a floor that no longer means anything.
 	if l == nil || !m.floorHolds(m.file.saved) {
-		return Ticket{}, errNotOnRecord
+		return Ticket{}, errStateNotSaved
 	}
 	l.attached = false
 	ticket := Ticket{From: m.config.Self, Group: m.state.Group, Term: l.term, Uncounted: m.blank && m.newcomerAt.Term != l.term}
@@ -93,9 +93,9 @@ func (m *Member) Admit(ticket Ticket) error {
 		return errors.New("this server belongs to another group")
 	case ticket.Term != m.state.Promised:
 		return fmt.Errorf("this member has promised term %d, not %d", m.state.Promised, ticket.Term)
-	case ticket.Fetch != nil && (m.reign != nil || m.link != nil || *ticket.Fetch != m.Position()):
+	case ticket.Fetch != nil && (m.leadership != nil || m.link != nil || *ticket.Fetch != m.Position()):
 		return errors.New("this member's data has moved since it promised")
-	case ticket.Fetch == nil && m.reign == nil:
+	case ticket.Fetch == nil && m.leadership == nil:
 		return errors.New("this member is not the master")
 	case ticket.Fetch == nil && ticket.Uncounted && m.Lists(ticket.From):
 		return errors.New("a member without a state file must first hear from every other")
@@ -154,7 +154,7 @@ func (m *Member) Lost() {
 func (m *Member) Diverged() {
 	m.diverged = true
 	m.log.Error("this member is not intact, and acknowledges nothing more until a full sync succeeds", "offset", m.host.Offset())
-	if m.reign != nil {
+	if m.leadership != nil {
 		m.fence()
 	} else if m.link != nil && !m.link.fetch {
 		m.Reconnect()
@@ -168,7 +168,7 @@ func (m *Member) distrustData(why error) {
 	m.synced, m.mark = synced{}, Mark{}
 	m.intact, m.outdated = false, true
 	m.eraseFloor()
-	if m.bid != nil {
+	if m.candidacy != nil {
 		m.giveUp(why)
 	}
 	m.save()
@@ -176,7 +176,7 @@ func (m *Member) distrustData(why error) {
 
 // Applied says that a batch of the source's stream is in the data.
 func (m *Member) Applied() {
-	m.link.renewals = 0
+	m.link.reconnects = 0
 	m.advanceLink()
 }
 
@@ -198,8 +198,8 @@ func (m *Member) advanceLink() {
 	case l.fetch:
 		m.link = nil
 		m.host.Idle()
-		m.bid.fetched, m.bid.began, m.bid.rivalAt = l.source, m.now, 0
-		m.advanceBid()
+		m.candidacy.fetched, m.candidacy.began, m.candidacy.rivalAt = l.source, m.now, 0
+		m.advanceCandidacy()
 	default:
 		m.outdated = false
 		if !m.blank {

@@ -96,10 +96,10 @@ func (mark Mark) everyone() []string {
 
 func (mark Mark) grows() bool { return slices.Contains(mark.Members, mark.Changing) }
 
-// vouchesFor reports whether a member that loses its state file is sure to ask
+// confirms reports whether a member that loses its state file is sure to ask
 // address what it has promised. Until a majority has an addition, a new master
 // can drop it, and then nobody need know of the newcomer.
-func (mark Mark) vouchesFor(address string) bool {
+func (mark Mark) confirms(address string) bool {
 	return slices.Contains(mark.everyone(), address) && !mark.adds(address)
 }
 

@@ -12,8 +12,8 @@ import (
 // maxFollowers bounds the servers that a master keeps track of, newcomers included.
 const maxFollowers = 64
 
-// reign is one term as master.
-type reign struct {
+// leadership is one term as master.
+type leadership struct {
 	// markerAt is where the term's marker starts.
 	markerAt int64
 	// released is the offset that a majority has. It moved last at movedAt.
@@ -44,8 +44,8 @@ func (f *follower) offset() int64 { return f.acked }
 
 // lead begins the promised term, with the list in marker.
 func (m *Member) lead(marker Mark) {
-	m.bid, m.failure, m.outdated, m.diverged = nil, "", false, false
-	m.reign = &reign{markerAt: m.host.Offset(), movedAt: m.now, ownAt: m.now}
+	m.candidacy, m.failure, m.outdated, m.diverged = nil, "", false, false
+	m.leadership = &leadership{markerAt: m.host.Offset(), movedAt: m.now, ownAt: m.now}
 	clear(m.followers)
 	m.host.Lead()
 	m.appendMark(marker)
@@ -61,10 +61,10 @@ func (m *Member) appendMark(mark Mark) {
 }
 
 // Leads reports whether the member is the master.
-func (m *Member) Leads() bool { return m.reign != nil }
+func (m *Member) Leads() bool { return m.leadership != nil }
 
 // MajorityLost reports whether it is a master that must run no data command.
-func (m *Member) MajorityLost() bool { return m.reign != nil && m.reign.lost }
+func (m *Member) MajorityLost() bool { return m.leadership != nil && m.leadership.lost }
 
 // Hold returns the offset for which a master must hold the output of a command
 // that has just run. One that appended nothing waits for whatever is appended
@@ -74,13 +74,13 @@ func (m *Member) Hold(appended bool) int64 {
 	if !appended {
 		offset++
 	}
-	m.reign.awaited = max(m.reign.awaited, offset)
+	m.leadership.awaited = max(m.leadership.awaited, offset)
 	return offset
 }
 
 // EndBatch follows a master's batch of commands. All its reads share one barrier.
 func (m *Member) EndBatch() {
-	if m.reign.awaited > m.host.Offset() {
+	if m.leadership.awaited > m.host.Offset() {
 		m.host.Barrier()
 	}
 	if len(m.mark.Members) == 1 {
@@ -90,7 +90,7 @@ func (m *Member) EndBatch() {
 
 // Acknowledged takes an offset from a link that Admit has let in.
 func (m *Member) Acknowledged(address string, offset int64) {
-	if m.reign == nil {
+	if m.leadership == nil {
 		return
 	}
 	if f := m.followers[address]; f != nil && offset > f.acked {
@@ -100,7 +100,7 @@ func (m *Member) Acknowledged(address string, offset int64) {
 }
 
 func (m *Member) release() {
-	r, own := m.reign, m.Acknowledgeable()
+	r, own := m.leadership, m.Acknowledgeable()
 	reached := min(own, m.byMajority(own, (*follower).offset))
 	// What a majority has from an earlier term can still be overruled, until it has the marker too.
 	if reached <= max(r.markerAt, r.released) {
@@ -112,8 +112,8 @@ func (m *Member) release() {
 }
 
 func (m *Member) regainMajority() {
-	if m.reign.lost {
-		m.reign.lost = false
+	if m.leadership.lost {
+		m.leadership.lost = false
 		m.log.Warn("a majority of the members answers again")
 	}
 }
@@ -148,12 +148,12 @@ func (m *Member) byMajorityWithout(without string, own int64, value func(*follow
 // watchMajority keeps something on its way to the followers, so that their
 // absence shows even when no client is there.
 func (m *Member) watchMajority() {
-	r := m.reign
+	r := m.leadership
 	m.release()
 	switch backed := m.recent(m.backedAt()); {
 	case m.mark.Changing != "" && r.released > m.mark.Offset:
 		m.appendMark(Mark{Members: m.mark.Members, LossTerm: m.mark.LossTerm})
-	case r.released == m.host.Offset() && m.now-r.movedAt >= m.beat():
+	case r.released == m.host.Offset() && m.now-r.movedAt >= m.heartbeat():
 		r.movedAt = m.now
 		m.host.Barrier()
 	case backed:
@@ -168,13 +168,13 @@ func (m *Member) watchMajority() {
 // HandOver makes a master step down and tell a member to take over. Unless
 // forced, it does so only with no reply held, and reports whether it has.
 // A newcomer must first be confirmed, or it could not win.
-func (m *Member) HandOver(heir string, force bool) bool {
-	if m.reign == nil || m.frozen() || !force && (m.reign.released < m.reign.awaited || m.mark.adds(heir)) {
+func (m *Member) HandOver(successor string, force bool) bool {
+	if m.leadership == nil || m.frozen() || !force && (m.leadership.released < m.leadership.awaited || m.mark.adds(successor)) {
 		return false
 	}
 	m.fence()
-	m.standAt += m.beat()
-	m.host.Send(heir, Request{Purpose: Succeed, Report: m.report(), Patience: m.config.Timeout})
+	m.standAt += m.heartbeat()
+	m.host.Send(successor, Request{Purpose: Succeed, Report: m.report(), Patience: m.config.Timeout})
 	return true
 }
 
@@ -193,7 +193,7 @@ func (m *Member) ChangeMembers(members []string) error {
 }
 
 func (m *Member) checkChange(members []string) error {
-	r := m.reign
+	r := m.leadership
 	added := slices.DeleteFunc(slices.Clone(members), m.Lists)
 	removed := len(m.Members()) + len(added) - len(members)
 	switch {

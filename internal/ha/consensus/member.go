@@ -12,10 +12,10 @@ import (
 )
 
 const (
-	// hurry is the time between hellos while the member has no master.
-	hurry = 50 * time.Millisecond
-	// longestBeat bounds the time between hellos, and between an idle master's barriers.
-	longestBeat = 250 * time.Millisecond
+	// leaderlessHelloPeriod is the time between hellos while the member has no master.
+	leaderlessHelloPeriod = 50 * time.Millisecond
+	// maxHeartbeat bounds the time between hellos, and between an idle master's barriers.
+	maxHeartbeat = 250 * time.Millisecond
 	// A member that finds nobody leading stands after standDelay, plus up to standJitter.
 	standDelay  = 100 * time.Millisecond
 	standJitter = 200 * time.Millisecond
@@ -43,17 +43,17 @@ type Member struct {
 	// intact is set while it holds all that it ever acknowledged, as it has from intactAt on.
 	intact   bool
 	intactAt quorum.Position
-	// outdated is set from a start or the end of a reign until it has caught up.
+	// outdated is set from a start or a step-down until it has caught up.
 	outdated bool
 	// diverged is set from a command that failed here until the data is replaced.
 	diverged bool
 	stopped  bool
 
-	// A master has a reign and nothing else. A bid that polls may go with a link
-	// to a master, and one that fetches has a link to the source.
-	reign *reign
-	link  *link
-	bid   *bid
+	// A master has a leadership and nothing else. A candidacy that polls may go with
+	// a link to a master, and one that fetches has a link to the source.
+	leadership *leadership
+	link       *link
+	candidacy  *candidacy
 	// followers holds those that sync from it, as the master or as the source of a fetch.
 	followers map[string]*follower
 	// standAt is when a member with none of the three will stand.
@@ -117,10 +117,10 @@ func (m *Member) Tick(elapsed time.Duration) {
 	m.now += elapsed
 	m.leaveBlank()
 	switch {
-	case m.reign != nil:
+	case m.leadership != nil:
 		m.watchMajority()
-	case m.bid != nil:
-		m.watchBid()
+	case m.candidacy != nil:
+		m.watchCandidacy()
 	case m.link == nil && m.now >= m.standAt && m.standsUnasked():
 		m.stand(false)
 	}
@@ -134,7 +134,7 @@ func (m *Member) Tick(elapsed time.Duration) {
 // frozen is true while the position does not describe the data, or must not move.
 func (m *Member) frozen() bool { return m.stopped || m.host.Swapping() }
 
-func (m *Member) beat() time.Duration { return min(m.config.Timeout/4, longestBeat) }
+func (m *Member) heartbeat() time.Duration { return min(m.config.Timeout/4, maxHeartbeat) }
 
 // Mark returns the last mark in the data.
 func (m *Member) Mark() Mark { return m.mark }
@@ -182,12 +182,12 @@ func (m *Member) joinGroup(group string) { m.state.Group = cmp.Or(m.state.Group,
 // fence stops following, acknowledging, standing and leading. From then on the
 // position stays as it is, until the member syncs under a term it has promised.
 func (m *Member) fence() {
-	if m.reign != nil {
+	if m.leadership != nil {
 		m.host.CloseClients()
 		m.outdated = true
 		m.log.Warn("no longer the master", "term", m.mark.Term)
 	}
-	m.reign, m.link, m.bid = nil, nil, nil
+	m.leadership, m.link, m.candidacy = nil, nil, nil
 	clear(m.followers)
 	m.host.Idle()
 	m.standLater()
@@ -203,11 +203,11 @@ func (m *Member) promise(term int64) {
 
 func (m *Member) role() Role {
 	switch {
-	case m.reign != nil:
+	case m.leadership != nil:
 		return Master
-	case m.bid == nil:
+	case m.candidacy == nil:
 		return Follower
-	case m.bid.term == 0:
+	case m.candidacy.term == 0:
 		return Polling
 	case m.link == nil:
 		return Candidate

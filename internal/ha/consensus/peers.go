@@ -40,8 +40,8 @@ func (m *Member) contacts() []string {
 	if m.blank {
 		all = append(all, m.newestList(m.replies()).everyone()...)
 	}
-	if m.bid != nil {
-		all = append(all, m.bid.wanted...)
+	if m.candidacy != nil {
+		all = append(all, m.candidacy.discovered...)
 	}
 	slices.Sort(all)
 	return slices.DeleteFunc(slices.Compact(all), func(address string) bool { return address == m.config.Self })
@@ -59,11 +59,11 @@ func (m *Member) replies() reports {
 }
 
 // greetAll is how members find the master, a master finds that it is stale, and
-// a bid repeats what got lost.
+// a candidacy repeats what got lost.
 func (m *Member) greetAll() {
-	m.helloAt = m.now + m.beat()
-	if m.reign == nil && (m.link == nil || m.bid != nil) {
-		m.helloAt = m.now + min(hurry, m.beat())
+	m.helloAt = m.now + m.heartbeat()
+	if m.leadership == nil && (m.link == nil || m.candidacy != nil) {
+		m.helloAt = m.now + min(leaderlessHelloPeriod, m.heartbeat())
 	}
 	for _, address := range m.contacts() {
 		m.Greet(address)
@@ -76,8 +76,8 @@ func (m *Member) Greet(address string) {
 		return
 	}
 	request := Request{Purpose: Hello, Report: m.report(), Round: m.round, Patience: m.config.Timeout}
-	if b := m.bid; b != nil && b.term != 0 && !b.answers.has(address) {
-		request.Purpose, request.Patience = Promise, m.promisePatience(m.peer(address).report.SaveTime)
+	if c := m.candidacy; c != nil && c.term != 0 && !c.answers.has(address) {
+		request.Purpose, request.Patience = Promise, m.promiseTimeout(m.peer(address).report.SaveTime)
 	}
 	m.host.Send(address, request)
 }
@@ -95,11 +95,11 @@ func (m *Member) Handle(request Request, respond func(Reply)) error {
 	case request.Purpose == Promise && !m.blank && from.Promised > m.state.Promised:
 		m.promise(from.Promised)
 		m.log.Info("promised a term", "term", from.Promised, "candidate", from.From)
-		m.file.owed = append(m.file.owed, owedReply{from.From, Reply{Report: m.report(), Granted: true}, respond})
+		m.file.pending = append(m.file.pending, pendingReply{from.From, Reply{Report: m.report(), Granted: true}, respond})
 		return nil
-	case request.Purpose == Promise && m.file.owes(from):
+	case request.Purpose == Promise && m.file.hasPending(from):
 		// A plain reply would say that the term has gone to a rival.
-		return errNotOnRecord
+		return errStateNotSaved
 	case request.Purpose == Succeed && from.Promised >= m.state.Promised:
 		m.TakeOver()
 		// The old master's word is as good as its answer to the poll.
@@ -138,7 +138,7 @@ func (m *Member) Replied(address string, request Request, reply Reply) {
 	if m.link != nil && m.link.source == address {
 		m.watchLink(reply.Link)
 	}
-	if m.bid != nil && request.Round == m.round {
+	if m.candidacy != nil && request.Round == m.round {
 		m.countAnswer(reply)
 	}
 	m.save()
@@ -147,9 +147,9 @@ func (m *Member) Replied(address string, request Request, reply Reply) {
 // Unanswered says why a request got no usable reply.
 func (m *Member) Unanswered(address string, request Request, why error) {
 	m.noteTrouble(address, why)
-	if m.bid != nil && request.Round == m.round && !m.frozen() {
-		m.bid.silent[address] = true
-		m.advanceBid()
+	if m.candidacy != nil && request.Round == m.round && !m.frozen() {
+		m.candidacy.silent[address] = true
+		m.advanceCandidacy()
 		m.save()
 	}
 }
@@ -187,7 +187,7 @@ func (m *Member) hear(from Report) {
 	switch l := m.link; {
 	case from.Role == Master && from.Promised >= m.state.Promised:
 		m.followMaster(from)
-	case m.reign != nil && from.Promised > m.state.Promised && m.Lists(from.From):
+	case m.leadership != nil && from.Promised > m.state.Promised && m.Lists(from.From):
 		// The term is not taken up, since its candidate may yet ask for it.
 		m.fence()
 	case l != nil && l.source == from.From && l.endedBy(from):

@@ -48,14 +48,14 @@ func (m *Member) Receiving() {
 
 // Persisting says that a long write to the disk has moved on.
 func (m *Member) Persisting() {
-	if m.reign != nil {
-		m.reign.ownAt = m.now
+	if m.leadership != nil {
+		m.leadership.ownAt = m.now
 	}
 }
 
 // backedAt returns when a majority last had the whole stream or was at work on it.
 func (m *Member) backedAt() time.Duration {
-	r := m.reign
+	r := m.leadership
 	if own := m.Acknowledgeable(); own > r.own || own == m.host.Offset() {
 		r.own, r.ownAt = own, m.now
 	}
@@ -75,14 +75,14 @@ func (m *Member) backedAt() time.Duration {
 
 // Starved reports whether the group waits for a server that syncs from this member.
 func (m *Member) Starved() bool {
-	r := m.reign
-	return r == nil || r.released == 0 || m.now-r.movedAt > m.beat()
+	r := m.leadership
+	return r == nil || r.released == 0 || m.now-r.movedAt > m.heartbeat()
 }
 
 // Stalled reports whether it is a master whose own disk has kept back, for the
 // timeout, what a majority of the members has.
 func (m *Member) Stalled() bool {
-	r := m.reign
+	r := m.leadership
 	return r != nil && !m.recent(r.ownAt) && m.byMajority(0, (*follower).offset) > max(r.own, r.released)
 }
 
@@ -99,21 +99,21 @@ func (m *Member) linkHealth(address string) LinkHealth {
 // for minutes before it sends again.
 func (m *Member) watchLink(health LinkHealth) {
 	l := m.link
-	patience := m.config.Timeout * time.Duration(min(1<<l.renewals, maxTimeouts))
+	wait := m.config.Timeout * time.Duration(min(1<<l.reconnects, maxTimeouts))
 	if health == "" {
 		// The source may be making a snapshot, and unable to say so.
-		patience = maxTimeouts * m.config.Timeout
+		wait = maxTimeouts * m.config.Timeout
 	}
 	switch {
 	case health == "" && !l.fetch:
 	case health == Alive:
 		l.workedAt = max(l.workedAt, m.now-m.config.Timeout)
-	case m.now-l.workedAt < patience:
+	case m.now-l.workedAt < wait:
 	case l.fetch:
 		m.giveUp(errors.New("the fetch from " + l.source + ", which has the newest data, makes no progress"))
 	default:
 		m.log.Warn("the master answers, but the link to it makes no progress: connecting again", "master", l.source)
-		l.renewals = min(l.renewals+1, maxTimeouts/2)
+		l.reconnects = min(l.reconnects+1, maxTimeouts/2)
 		m.Reconnect()
 	}
 }
@@ -126,13 +126,13 @@ func (m *Member) Reconnect() {
 	}
 }
 
-// promisePatience is how long a promise may take where the state file took so
+// promiseTimeout is how long a promise may take where the state file took so
 // long to write. The promise may have to wait for one earlier write.
-func (m *Member) promisePatience(saveTime time.Duration) time.Duration {
+func (m *Member) promiseTimeout(saveTime time.Duration) time.Duration {
 	return m.config.Timeout + 3*min(max(saveTime, 0), maxTimeouts/3*m.config.Timeout)
 }
 
 // fileStuck reports whether the state file is taking far longer to write than it last did.
 func (m *Member) fileStuck() bool {
-	return m.file.busy && m.now-m.file.began >= m.promisePatience(m.file.took)
+	return m.file.busy && m.now-m.file.began >= m.promiseTimeout(m.file.took)
 }

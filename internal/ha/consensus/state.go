@@ -60,19 +60,19 @@ type stateFile struct {
 	saved, writing State
 	// began is when the last write did, and took how long the last that ended lasted.
 	began, took time.Duration
-	// owed holds the promises that cannot be told yet.
-	owed []owedReply
+	// pending holds the promises that cannot be told yet.
+	pending []pendingReply
 }
 
-type owedReply struct {
+type pendingReply struct {
 	to      string
 	reply   Reply
 	respond func(Reply)
 }
 
-func (f *stateFile) owes(candidate Report) bool {
-	return slices.ContainsFunc(f.owed, func(owed owedReply) bool {
-		return owed.to == candidate.From && owed.reply.Report.Promised == candidate.Promised
+func (f *stateFile) hasPending(candidate Report) bool {
+	return slices.ContainsFunc(f.pending, func(pending pendingReply) bool {
+		return pending.to == candidate.From && pending.reply.Report.Promised == candidate.Promised
 	})
 }
 
@@ -100,15 +100,15 @@ func (m *Member) save() {
 func (m *Member) Saved() {
 	f := &m.file
 	f.exists, f.busy, f.saved, f.took = true, false, f.writing, m.now-f.began
-	f.owed = slices.DeleteFunc(f.owed, func(owed owedReply) bool {
-		due := owed.reply.Report.Promised <= f.saved.Promised
+	f.pending = slices.DeleteFunc(f.pending, func(pending pendingReply) bool {
+		due := pending.reply.Report.Promised <= f.saved.Promised
 		if due {
-			owed.respond(owed.reply)
+			pending.respond(pending.reply)
 		}
 		return due
 	})
 	if !m.frozen() {
-		m.advanceBid()
+		m.advanceCandidacy()
 		m.acknowledge()
 	}
 	m.save()
@@ -117,15 +117,15 @@ func (m *Member) Saved() {
 // Saving reports whether the state file is being written.
 func (m *Member) Saving() bool { return m.file.busy }
 
-// onRecord reports whether a restart would know all that an acknowledgement implies.
-func (m *Member) onRecord() bool {
+// stateSaved reports whether a restart would know all that an acknowledgement implies.
+func (m *Member) stateSaved() bool {
 	f := &m.file
 	return f.exists && f.saved.Promised == m.state.Promised && f.saved.Group == m.state.Group &&
-		standsFor(f.saved.Latest, m.state.Latest) && m.floorHolds(f.saved) && m.floorHolds(f.writing)
+		coversMark(f.saved.Latest, m.state.Latest) && m.floorHolds(f.saved) && m.floorHolds(f.writing)
 }
 
-// standsFor spares a takeover a second write of the file while the list is settled.
-func standsFor(saved, latest Mark) bool {
+// coversMark spares a takeover a second write of the file while the list is settled.
+func coversMark(saved, latest Mark) bool {
 	return saved.Position == latest.Position || saved.Changing == "" && latest.Changing == "" && slices.Equal(saved.Members, latest.Members)
 }
 
@@ -159,7 +159,7 @@ func (m *Member) raiseFloor() {
 // its master or, as the master, to itself. Zero acknowledges nothing.
 func (m *Member) Acknowledgeable() int64 {
 	switch {
-	case !m.blank && !m.onRecord():
+	case !m.blank && !m.stateSaved():
 		return 0
 	case m.config.SyncsFirst:
 		return m.synced.offset
@@ -168,7 +168,7 @@ func (m *Member) Acknowledgeable() int64 {
 }
 
 func (m *Member) acknowledge() {
-	if m.reign != nil {
+	if m.leadership != nil {
 		m.release()
 	} else if m.link != nil {
 		m.host.Acknowledge()

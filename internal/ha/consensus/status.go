@@ -26,8 +26,8 @@ type PeerStatus struct {
 // Status describes the member.
 func (m *Member) Status() Status {
 	status := Status{Report: m.report(), Failure: m.failure}
-	if m.reign != nil {
-		status.Master, status.Released = m.config.Self, m.reign.released
+	if m.leadership != nil {
+		status.Master, status.Released = m.config.Self, m.leadership.released
 	} else if m.link != nil && !m.link.fetch {
 		status.Master = m.link.source
 	}

@@ -11,11 +11,11 @@ import (
 	"github.com/picket-ha/picket/quorum"
 )
 
-// rivalPatience is how long a bid goes on once a member has preferred another.
-const rivalPatience = 100 * time.Millisecond
+// rivalTimeout is how long a candidacy goes on once a member has preferred another.
+const rivalTimeout = 100 * time.Millisecond
 
-// bid is one attempt to take over.
-type bid struct {
+// candidacy is one attempt to take over.
+type candidacy struct {
 	// ordered is set if the member was told to, and so may depose a master.
 	ordered bool
 	// term is zero during the poll.
@@ -28,16 +28,16 @@ type bid struct {
 	saveTime time.Duration
 	// silent holds those that could not be asked, or would not promise.
 	silent map[string]bool
-	// wanted lists the members that other members' lists have brought in.
-	wanted []string
+	// discovered lists the members that other members' lists have brought in.
+	discovered []string
 	// fetched is the member whose data it has taken.
 	fetched string
 	// lacks is why the answers are not enough.
 	lacks error
 }
 
-// mandate is what enough answers entitle a candidate to.
-type mandate struct {
+// takeoverPlan is what enough answers entitle a candidate to.
+type takeoverPlan struct {
 	// best has the data that the new term must start from.
 	best  Report
 	group string
@@ -47,9 +47,9 @@ type mandate struct {
 	unanimous bool
 }
 
-// TakeOver starts a bid to become the master, unless the member is one or is on its way.
+// TakeOver starts a candidacy to become the master, unless the member is one or is on its way.
 func (m *Member) TakeOver() {
-	if m.reign != nil || m.frozen() || m.bid != nil && m.bid.term != 0 {
+	if m.leadership != nil || m.frozen() || m.candidacy != nil && m.candidacy.term != 0 {
 		return
 	}
 	m.failure = ""
@@ -67,95 +67,95 @@ func (m *Member) standsUnasked() bool {
 }
 
 func (m *Member) stand(ordered bool) {
-	m.beginRound(&bid{ordered: ordered})
+	m.beginRound(&candidacy{ordered: ordered})
 }
 
-func (m *Member) beginRound(b *bid) {
-	b.began, b.answers, b.silent = m.now, reports{}, map[string]bool{}
-	m.bid = b
+func (m *Member) beginRound(c *candidacy) {
+	c.began, c.answers, c.silent = m.now, reports{}, map[string]bool{}
+	m.candidacy = c
 	m.round++
 	m.greetAll()
-	m.advanceBid()
+	m.advanceCandidacy()
 }
 
 func (m *Member) countAnswer(reply Reply) {
-	b, from := m.bid, reply.Report
+	c, from := m.candidacy, reply.Report
 	switch {
-	case b.term == 0 && !b.ordered && from.Promised >= m.state.Promised && (from.Role == Master || from.Linked || from.campaigns()):
+	case c.term == 0 && !c.ordered && from.Promised >= m.state.Promised && (from.Role == Master || from.Linked || from.campaigns()):
 		// Somebody leads, or is about to.
-		m.bid = nil
+		m.candidacy = nil
 		m.standLater()
 		return
-	case b.term == 0 && !from.Blank, reply.Granted:
-		b.answers[from.From] = from
-	case b.term == 0:
-		b.silent[from.From] = true
-	case from.Promised >= b.term && !b.answers.has(from.From) && m.link == nil:
-		b.rivalAt = cmp.Or(b.rivalAt, m.now)
+	case c.term == 0 && !from.Blank, reply.Granted:
+		c.answers[from.From] = from
+	case c.term == 0:
+		c.silent[from.From] = true
+	case from.Promised >= c.term && !c.answers.has(from.From) && m.link == nil:
+		c.rivalAt = cmp.Or(c.rivalAt, m.now)
 		m.peer(from.From).trouble = "it has promised the term to another candidate"
 	}
-	m.advanceBid()
+	m.advanceCandidacy()
 }
 
-// advanceBid takes the next step that the answers allow.
-func (m *Member) advanceBid() {
-	b := m.bid
-	if b == nil || m.role() == Fetching {
+// advanceCandidacy takes the next step that the answers allow.
+func (m *Member) advanceCandidacy() {
+	c := m.candidacy
+	if c == nil || m.role() == Fetching {
 		return
 	}
-	b.answers[m.config.Self] = m.report()
-	won, err := m.assess(b.answers)
-	b.lacks = err
-	m.invite(slices.Concat(won.best.Members, won.intactMembers, m.newestList(b.answers).everyone()))
+	c.answers[m.config.Self] = m.report()
+	plan, err := m.assess(c.answers)
+	c.lacks = err
+	m.greetUnknown(slices.Concat(plan.best.Members, plan.intactMembers, m.newestList(c.answers).everyone()))
 	if err != nil {
-		if b.term == 0 && m.heardAll() {
+		if c.term == 0 && m.heardAll() {
 			m.fail(err)
 		}
 		return
 	}
 	switch {
-	case b.term == 0 && !b.ordered && !m.heardAll() && m.now-b.began < m.beat():
+	case c.term == 0 && !c.ordered && !m.heardAll() && m.now-c.began < m.heartbeat():
 		// One of the rest may be the master.
-	case b.term == 0:
-		m.promise(b.answers.highestTerm() + 1)
+	case c.term == 0:
+		m.promise(c.answers.highestTerm() + 1)
 		m.log.Info("standing for master", "term", m.state.Promised)
-		m.beginRound(&bid{term: m.state.Promised, wanted: b.wanted, saveTime: b.answers.longestSaveTime()})
-	case won.best.From != m.config.Self && won.best.From != b.fetched:
-		m.link = &link{source: won.best.From, term: b.term, fetch: true, goal: won.best.Position, workedAt: m.now}
-		m.host.Follow(won.best.From)
-		m.log.Info("fetching newer data before leading", "from", won.best.From)
-	case m.file.saved.Promised == b.term:
-		m.win(won)
+		m.beginRound(&candidacy{term: m.state.Promised, discovered: c.discovered, saveTime: c.answers.longestSaveTime()})
+	case plan.best.From != m.config.Self && plan.best.From != c.fetched:
+		m.link = &link{source: plan.best.From, term: c.term, fetch: true, goal: plan.best.Position, workedAt: m.now}
+		m.host.Follow(plan.best.From)
+		m.log.Info("fetching newer data before leading", "from", plan.best.From)
+	case m.file.saved.Promised == c.term:
+		m.win(plan)
 	}
 }
 
-// invite asks those that the bid did not know of.
-func (m *Member) invite(members []string) {
+// greetUnknown asks those that the candidacy did not know of.
+func (m *Member) greetUnknown(members []string) {
 	known := m.contacts()
 	for _, address := range members {
 		if !slices.Contains(known, address) {
-			known, m.bid.wanted = append(known, address), append(m.bid.wanted, address)
+			known, m.candidacy.discovered = append(known, address), append(m.candidacy.discovered, address)
 			m.Greet(address)
 		}
 	}
 }
 
 func (m *Member) heardAll() bool {
-	return !slices.ContainsFunc(m.bid.answers.missing(m.contacts()), func(address string) bool { return !m.bid.silent[address] })
+	return !slices.ContainsFunc(m.candidacy.answers.missing(m.contacts()), func(address string) bool { return !m.candidacy.silent[address] })
 }
 
-func (m *Member) win(won mandate) {
-	m.joinGroup(won.group)
+func (m *Member) win(plan takeoverPlan) {
+	m.joinGroup(plan.group)
 	if m.state.Group == "" {
 		m.state.Group = m.host.NewGroupID()
 	}
-	marker, newest := m.mark, m.newestList(m.bid.answers)
-	if won.unanimous {
+	marker, newest := m.mark, m.newestList(m.candidacy.answers)
+	if plan.unanimous {
 		marker = newest
 	}
 	marker.LossTerm = newest.LossTerm
-	if won.unanimous && newest.Term > 0 {
-		marker.LossTerm = m.bid.term
+	if plan.unanimous && newest.Term > 0 {
+		marker.LossTerm = m.candidacy.term
 		m.log.Error("taking over without a majority of intact members: acknowledged writes may have been lost")
 	}
 	m.lead(marker)
@@ -163,25 +163,25 @@ func (m *Member) win(won mandate) {
 
 // assess counts the answers by the list in the best data, which is the one that
 // the candidate will have once it has fetched.
-func (m *Member) assess(answers reports) (won mandate, err error) {
-	won.group, err = answers.group()
+func (m *Member) assess(answers reports) (plan takeoverPlan, err error) {
+	plan.group, err = answers.group()
 	if err != nil {
-		return won, err
+		return plan, err
 	}
 	// This member comes first, and so is preferred among equals.
 	all := slices.Insert(answers.sorted(), 0, answers[m.config.Self])
 	// A majority of intact members holds every acknowledged write, so the others'
 	// data is not needed, and nothing vouches for it.
 	if intact := slices.DeleteFunc(slices.Clone(all), func(r Report) bool { return !r.Intact }); len(intact) > 0 {
-		won.best = mostAdvanced(intact)
-		won.intactMembers = won.best.Members
+		plan.best = mostAdvanced(intact)
+		plan.intactMembers = plan.best.Members
 	}
-	members, newest := won.best.Members, m.newestList(answers)
-	won.unanimous = !answers.count(members).Safe()
-	if won.unanimous {
-		won.best, err = bestCopy(all, newest.Term > 0)
+	members, newest := plan.best.Members, m.newestList(answers)
+	plan.unanimous = !answers.count(members).Safe()
+	if plan.unanimous {
+		plan.best, err = bestCopy(all, newest.Term > 0)
 		if err != nil {
-			return won, err
+			return plan, err
 		}
 		// Those that lost data may have lost changes of the list with it.
 		members, err = newest.Members, m.checkUnanimous(answers, newest.everyone())
@@ -189,19 +189,19 @@ func (m *Member) assess(answers reports) (won mandate, err error) {
 	switch {
 	case !slices.Contains(members, m.config.Self):
 		err = errors.New("this server is not a member")
-	case !newest.vouchesFor(m.config.Self):
+	case !newest.confirms(m.config.Self):
 		err = errors.New("no majority is known to have added this server; promote another member")
 	case m.diverged && slices.ContainsFunc(answers.sorted(), Report.leads):
 		err = errDiverged
-	case m.bid.term == 0 && m.fileStuck():
+	case m.candidacy.term == 0 && m.fileStuck():
 		// It would fence the others, and then fail.
-		err = errNotOnRecord
-	case m.bid.term == 0 && answers.highestTerm() >= MaxTerm:
+		err = errStateNotSaved
+	case m.candidacy.term == 0 && answers.highestTerm() >= MaxTerm:
 		err = errNoTermLeft
 	case m.blank:
 		err = fmt.Errorf("this member has no state file, and must first hear from every other: %s", m.explain(m.replies().missing(newest.everyone())))
 	}
-	return won, err
+	return plan, err
 }
 
 func (m *Member) checkUnanimous(answers reports, members []string) error {
@@ -278,7 +278,7 @@ func (r Report) lacks(other Report) bool {
 	return true
 }
 
-func (m *Member) watchBid() {
+func (m *Member) watchCandidacy() {
 	if m.role() == Fetching {
 		// A fetch takes as long as it takes, while the source stays as it was.
 		source := m.peer(m.link.source)
@@ -287,18 +287,18 @@ func (m *Member) watchBid() {
 		}
 		return
 	}
-	m.advanceBid()
-	if m.bid == nil || m.role() == Fetching || m.stillHopes(m.bid) {
+	m.advanceCandidacy()
+	if m.candidacy == nil || m.role() == Fetching || m.canStillWin(m.candidacy) {
 		return
 	}
-	if m.bid.lacks == nil {
-		m.bid.lacks = errNotOnRecord
+	if m.candidacy.lacks == nil {
+		m.candidacy.lacks = errStateNotSaved
 	}
-	m.giveUp(m.bid.lacks)
+	m.giveUp(m.candidacy.lacks)
 }
 
-func (m *Member) stillHopes(b *bid) bool {
-	return m.now-b.began < m.promisePatience(b.saveTime) && (b.rivalAt == 0 || b.lacks == nil || m.now-b.rivalAt < rivalPatience)
+func (m *Member) canStillWin(c *candidacy) bool {
+	return m.now-c.began < m.promiseTimeout(c.saveTime) && (c.rivalAt == 0 || c.lacks == nil || m.now-c.rivalAt < rivalTimeout)
 }
 
 func (m *Member) giveUp(why error) {
@@ -309,7 +309,7 @@ func (m *Member) giveUp(why error) {
 		m.standAt += standDelay + standJitter
 		return
 	}
-	m.bid = nil
+	m.candidacy = nil
 	m.standLater()
 }
 

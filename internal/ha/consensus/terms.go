@@ -9,8 +9,8 @@ const (
 	MaxTerm = 1 << 62
 	// absurdTerm is beyond what elections could ever reach.
 	absurdTerm = MaxTerm / 3
-	// maxLeap is how far a term may be ahead of all that is known.
-	maxLeap = 1 << 20
+	// maxTermJump is how far a term may be ahead of all that is known.
+	maxTermJump = 1 << 20
 )
 
 var (
@@ -22,7 +22,7 @@ func (r Report) highestTerm() int64 { return max(r.Promised, r.Position.Term, r.
 
 // credibleReply is lenient, since the member has chosen whom to ask, and may have been away for years.
 func (m *Member) credibleReply(from Report) bool {
-	return from.highestTerm() <= max(absurdTerm, m.state.Promised+maxLeap)
+	return from.highestTerm() <= max(absurdTerm, m.state.Promised+maxTermJump)
 }
 
 // credibleRequest is strict, since anyone with a replica's rights can send one.
@@ -32,5 +32,5 @@ func (m *Member) credibleRequest(from Report) bool {
 	for _, p := range m.peers {
 		known = max(known, p.report.Promised)
 	}
-	return from.highestTerm() <= known+maxLeap
+	return from.highestTerm() <= known+maxTermJump
 }

@@ -29,7 +29,7 @@ const (
 type loop struct {
 	server *Server
 	epoll  int
-	alarm  int // an eventfd that other goroutines wake the loop with
+	wakeFD int // an eventfd that other goroutines wake the loop with
 
 	// sockets is indexed by descriptor, and belongs to the goroutine that runs the loop.
 	sockets []*loopSocket
@@ -47,9 +47,10 @@ type runner struct {
 	buffer  [maxReadSize]byte
 	events  [maxEvents]unix.EpollEvent
 	retired bool
-	// expecting is set by a handler, until the next wait. brisk says that the last
-	// wait of that kind was shorter than a spin.
-	expecting, brisk bool
+	// expecting is set by a handler, until the next wait.
+	expecting bool
+	// lastWaitShort says that the last wait of that kind was shorter than a spin.
+	lastWaitShort bool
 }
 
 func newLoop(server *Server) (*loop, error) {
@@ -57,15 +58,15 @@ func newLoop(server *Server) (*loop, error) {
 	if err != nil {
 		return nil, fmt.Errorf("epoll: %w", err)
 	}
-	alarm, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	wakeFD, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
 	if err == nil {
 		// Each write is an edge, so the counter never has to be read.
-		err = unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, alarm, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(alarm)})
+		err = unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, wakeFD, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(wakeFD)})
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("eventfd: %w", err), unix.Close(epoll))
 	}
-	l := &loop{server: server, epoll: epoll, alarm: alarm, stopped: make(chan struct{})}
+	l := &loop{server: server, epoll: epoll, wakeFD: wakeFD, stopped: make(chan struct{})}
 	l.startRunner()
 	return l, nil
 }
@@ -110,13 +111,13 @@ func (l *loop) wait(r *runner, timeout int) (ready int) {
 		return l.poll(r, timeout)
 	}
 	began := time.Now()
-	for r.brisk && ready == 0 && time.Since(began) < spinLength {
+	for r.lastWaitShort && ready == 0 && time.Since(began) < spinLength {
 		ready = l.poll(r, 0)
 	}
 	if ready == 0 {
 		ready = l.poll(r, timeout)
 	}
-	r.expecting, r.brisk = false, time.Since(began) < spinLength
+	r.expecting, r.lastWaitShort = false, time.Since(began) < spinLength
 	return ready
 }
 
@@ -167,14 +168,14 @@ func (l *loop) post(s *loopSocket, todo chore) {
 		l.chores = append(l.chores, s)
 	}
 	s.todo |= todo
-	l.ring()
+	l.interruptWait()
 }
 
-func (l *loop) ring() {
+func (l *loop) interruptWait() {
 	if !l.awake {
 		l.awake = true
 		// The counter has 64 bits, so it cannot fill.
-		_, _ = unix.Write(l.alarm, binary.NativeEndian.AppendUint64(make([]byte, 0, 8), 1))
+		_, _ = unix.Write(l.wakeFD, binary.NativeEndian.AppendUint64(make([]byte, 0, 8), 1))
 	}
 }
 
@@ -191,12 +192,12 @@ func (l *loop) nextChore() (s *loopSocket, todo chore) {
 func (l *loop) stop() {
 	l.lock.Lock()
 	l.stopping = true
-	l.ring()
+	l.interruptWait()
 	l.lock.Unlock()
 	<-l.stopped
 
 	l.lock.Lock()
 	defer l.lock.Unlock()
 	l.awake = true // a late post must not write to a closed descriptor
-	_, _ = unix.Close(l.alarm), unix.Close(l.epoll)
+	_, _ = unix.Close(l.wakeFD), unix.Close(l.epoll)
 }

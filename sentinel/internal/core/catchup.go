@@ -21,12 +21,12 @@ type catchUp struct {
 
 // donorFor returns the replica that has the most of what the target lacks, or nil.
 func (m *Machine) donorFor(target *server, since time.Time) *server {
-	if m.claim(target) != follower || target.info.Seat != nil {
+	if m.roleRank(target) != follower || target.info.Quorum != nil {
 		return nil
 	}
 	best := target
 	for _, s := range target.group.replicas() {
-		usable := s.informedSince(since) && m.answers(s) && s.foreign == "" && !s.loading() && m.claim(s) == follower
+		usable := s.informedSince(since) && m.answers(s) && s.foreign == "" && !s.loading() && m.roleRank(s) == follower
 		// Redis feeds a replica only once it is promoted, which priority 0 forbids.
 		if usable && (s.info.Picket || s.priority != 0 || s.restartedAsMaster) && m.provenance(s) == proven && (s.aheadOf(best) || m.provenance(best) > unproven) {
 			best = s
@@ -49,7 +49,7 @@ func (s *server) aheadOf(other *server) bool {
 	if s.info.History == other.info.History {
 		return s.info.Offset > other.info.Offset
 	}
-	return s.info.History == s.group.lineage.current() ||
+	return s.info.History == s.group.histories.current() ||
 		s.info.PreviousHistory == other.info.History && s.info.BranchOffset >= other.info.Offset
 }
 

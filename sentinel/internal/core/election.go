@@ -21,9 +21,9 @@ type round struct {
 type candidacy struct {
 	// turn is when it will stand, once nothing else is in the way.
 	turn time.Time
-	// notBefore and setbacks space out attempts that won and then failed.
+	// notBefore and failures space out attempts that won and then failed.
 	notBefore     time.Time
-	setbacks      int
+	failures      int
 	afterHandover bool
 }
 
@@ -77,7 +77,7 @@ func (m *Machine) castVote(g *group, candidate string, epoch uint64) {
 	m.noteRound(g, epoch)
 	g.vote = Vote{Leader: candidate, Epoch: epoch}
 	m.promise(g)
-	m.stir(g)
+	m.refreshInfo(g)
 	m.emitText(events.VoteForLeader, g, "%s %d", candidate, epoch)
 }
 
@@ -120,9 +120,9 @@ func (m *Machine) askPeers(g *group) {
 		q.Epoch, q.Candidate = 0, m.id
 	}
 	for _, p := range g.peers {
-		next := m.nextBeat(p.question.sentAt, m.timing.AskPeriod)
+		next := m.nextPeriod(p.question.sentAt, m.timing.AskPeriod)
 		if g.master.down() && !p.seesDown || g.roundOpen() && p.vote.Epoch < g.round.epoch {
-			next = m.nextPoll(p.question.sentAt, g.stirredAt, 2*urgentPoll, m.timing.AskPeriod)
+			next = m.nextPoll(p.question.sentAt, g.changedAt, 2*urgentPoll, m.timing.AskPeriod)
 		}
 		if p.link.connected() && m.due(p.link, &p.question, next) {
 			m.send(g, p.link, &p.question, Request{Verb: AskPeer, Question: q})
@@ -198,19 +198,19 @@ func (m *Machine) deferring(g *group) bool {
 		return false
 	}
 	// The winner is left to its work for as long as it is there to do it.
-	patience := settleTime
+	wait := settleTime
 	if leader := g.findPeer(winner); leader != nil && !leader.down() {
 		if m.agrees(leader) {
-			patience = 2 * g.FailoverTimeout
+			wait = 2 * g.FailoverTimeout
 		} else if !g.odown() && g.master.info.HandingOver {
-			patience = g.handoverTimeout() + settleTime
+			wait = g.handoverTimeout() + settleTime
 		}
 	}
-	return !m.elapsed(g.round.since, patience)
+	return !m.elapsed(g.round.since, wait)
 }
 
-// motive returns why this sentinel would lead a failover now, if it would.
-func (m *Machine) motive(g *group) (why motive, since time.Time) {
+// trigger returns why this sentinel would lead a failover now, if it would.
+func (m *Machine) trigger(g *group) (why trigger, since time.Time) {
 	switch {
 	case !m.reached(g.candidacy.notBefore) && m.winner(g) == nil:
 		return byPlan, time.Time{}
@@ -223,14 +223,14 @@ func (m *Machine) motive(g *group) (why motive, since time.Time) {
 	}
 }
 
-// considerStanding calls an election when there is a reason to, a replica to
+// considerElection calls an election when there is a reason to, a replica to
 // promote, and this sentinel's turn has come.
-func (m *Machine) considerStanding(g *group) {
+func (m *Machine) considerElection(g *group) {
 	if g.failover != nil {
 		return
 	}
 	c := &g.candidacy
-	why, since := m.motive(g)
+	why, since := m.trigger(g)
 	if since.IsZero() || m.deferring(g) {
 		c.turn = time.Time{}
 		return
@@ -239,20 +239,20 @@ func (m *Machine) considerStanding(g *group) {
 		c.turn = m.now.Add(m.stagger(g))
 	}
 	// A leader with nobody to promote would only hold up the others.
-	if !m.surveyed(g, since) {
+	if !m.allInformedSince(g, since) {
 		return
 	}
 	rules := why
 	if g.request.accepted {
-		rules = m.requestMotive(g, since)
+		rules = m.requestTrigger(g, since)
 	}
 	if m.choose(g, rules, since) == nil {
-		m.complain(g, rules, since)
+		m.reportNoGoodReplica(g, rules, since)
 		c.turn = time.Time{}
 		return
 	}
 	if m.reached(c.turn) {
-		m.stand(g, why)
+		m.startElection(g, why)
 	}
 }
 
@@ -275,10 +275,10 @@ func (m *Machine) stagger(g *group) time.Duration {
 	return delay
 }
 
-func (m *Machine) stand(g *group, why motive) {
+func (m *Machine) startElection(g *group, why trigger) {
 	m.raiseEpoch(g, m.currentEpoch+1)
 	m.track(&g.request.seekingSince, g.request.accepted)
-	g.failover = &failover{motive: why, epoch: m.currentEpoch, since: m.now, oldMaster: m.describe(g.master)}
+	g.failover = &failover{trigger: why, epoch: m.currentEpoch, since: m.now, oldMaster: m.describe(g.master)}
 	m.emitServer(events.TryFailover, g.master, "")
 	m.castVote(g, m.id, m.currentEpoch)
 	for _, p := range g.peers {
@@ -292,7 +292,7 @@ func (m *Machine) awaitVotes(g *group, f *failover) {
 	winner, outcome := g.election().Count(votes)
 	contested := slices.ContainsFunc(votes, func(v string) bool { return v != m.id })
 	switch {
-	case f.motive == byForce || winner == m.id && g.round.epoch == f.epoch:
+	case f.trigger == byForce || winner == m.id && g.round.epoch == f.epoch:
 		if m.promisesSaved(g) {
 			m.elected(g, f)
 		}
@@ -310,6 +310,6 @@ func (m *Machine) awaitVotes(g *group, f *failover) {
 			g.candidacy = candidacy{notBefore: m.now.Add(m.electionTimeout(g))}
 		}
 		m.emitServer(events.AbortNotElected, g.master, "")
-		m.considerStanding(g)
+		m.considerElection(g)
 	}
 }

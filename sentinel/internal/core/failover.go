@@ -6,12 +6,12 @@ import (
 	"github.com/picket-ha/picket/events"
 )
 
-// motive is why a failover happens.
-type motive int
+// trigger is why a failover happens.
+type trigger int
 
 const (
 	// byFailure replaces a master that is objectively down.
-	byFailure motive = iota
+	byFailure trigger = iota
 	// byPlan replaces a working master, and must lose nothing.
 	byPlan
 	// byForce promotes a replica without an election or any care for writes.
@@ -32,10 +32,10 @@ const (
 
 // failover is an attempt that this sentinel leads, or hopes to.
 type failover struct {
-	motive motive
-	epoch  uint64
-	stage  stage
-	since  time.Time // when the stage began
+	trigger trigger
+	epoch   uint64
+	stage   stage
+	since   time.Time // when the stage began
 	// oldMaster is the master that the attempt's events name, to its end.
 	oldMaster events.Instance
 
@@ -66,7 +66,7 @@ func (m *Machine) driveFailover(g *group) {
 	for f := g.failover; f != nil; f = g.failover {
 		before := f.stage
 		switch {
-		case f.motive == byFailure && f.stage <= catchingUp && !g.odown():
+		case f.trigger == byFailure && f.stage <= catchingUp && !g.odown():
 			m.giveUp(g, "the master is no longer objectively down")
 		case m.followWinner(g, f):
 		case f.stage == electing:
@@ -101,15 +101,15 @@ func (m *Machine) selectTarget(g *group, f *failover) {
 		m.giveUp(g, "a later election has begun")
 		return
 	}
-	if !m.surveyed(g, f.since) {
+	if !m.allInformedSince(g, f.since) {
 		return
 	}
-	why := f.motive
+	why := f.trigger
 	if why == byPlan {
-		why = m.requestMotive(g, f.since)
+		why = m.requestTrigger(g, f.since)
 	}
 	// Only an operator can have a master passed over that others may still see at work.
-	passedOver := why != f.motive && !g.odown()
+	passedOver := why != f.trigger && !g.odown()
 	if passedOver && !g.request.accepted {
 		m.abort(g, events.AbortHandover, "the master does not answer this sentinel, but is not objectively down")
 		return
@@ -119,8 +119,8 @@ func (m *Machine) selectTarget(g *group, f *failover) {
 		if why == byPlan && !m.elapsed(f.since, settleTime) {
 			return // a replica may be just finishing its sync
 		}
-		g.complaint = ""
-		m.complain(g, why, f.since)
+		g.objections = ""
+		m.reportNoGoodReplica(g, why, f.since)
 		m.backOff(g)
 		return
 	}
@@ -140,7 +140,7 @@ func (m *Machine) selectTarget(g *group, f *failover) {
 }
 
 func (m *Machine) beginPromotion(g *group, f *failover) {
-	if s := f.target; s.info.Seat == nil && m.provenance(s) == blank && !m.dataGivenUp(g, f.motive) {
+	if s := f.target; s.info.Quorum == nil && m.provenance(s) == blank && !m.dataGivenUp(g, f.trigger) {
 		m.failPromotion(g, f, "it holds no data, and could not copy any")
 		return
 	}
@@ -209,7 +209,7 @@ func (m *Machine) awaitPromotion(g *group, f *failover) {
 }
 
 func (m *Machine) failPromotion(g *group, f *failover, reason string) {
-	f.target.failedToServe = m.now
+	f.target.promotionFailedAt = m.now
 	m.abort(g, events.AbortReplicaTimeout, reason)
 }
 
@@ -225,13 +225,13 @@ func (m *Machine) complete(g *group, f *failover) {
 	m.emit(events.StateReconfigure, g, f.oldMaster, "")
 	m.enter(f, reconfiguring)
 	f.progress = map[*server]progress{}
-	f.target.failedToServe = time.Time{}
+	f.target.promotionFailedAt = time.Time{}
 	if f.donorPromoted {
 		f.donor.deposed = true
 	}
 	m.switchMaster(g, f.target, f.epoch, true)
-	g.lineage.extend(f.target.info)
-	m.judge(g)
+	g.histories.extend(f.target.info)
+	m.checkDown(g)
 }
 
 // abort ends an attempt that was won but failed.
@@ -244,14 +244,14 @@ func (m *Machine) abort(g *group, kind events.Kind, reason string) {
 }
 
 // backOff ends the attempt and delays the next. In the end the delay outlasts
-// the other sentinels' patience, so that one of them gets its turn.
+// the other sentinels' wait for a leader, so that one of them gets its turn.
 func (m *Machine) backOff(g *group) {
 	c := &g.candidacy
 	if m.now.Sub(c.notBefore) > 2*g.FailoverTimeout {
-		c.setbacks = 0
+		c.failures = 0
 	}
-	c.notBefore = m.now.Add(doubled(settleTime/2, c.setbacks, 2*g.FailoverTimeout+settleTime))
-	c.setbacks++
+	c.notBefore = m.now.Add(doubled(settleTime/2, c.failures, 2*g.FailoverTimeout+settleTime))
+	c.failures++
 	c.afterHandover = !g.odown()
 	g.failover, g.request.seekingSince = nil, time.Time{}
 	m.reached(c.notBefore)

@@ -16,18 +16,18 @@ type group struct {
 	vote        Vote
 	promisedIn  uint64 // the version of State that holds configEpoch and vote
 
-	master  *server
-	servers []*server // the master first
-	peers   []*peer
-	lineage lineage
+	master    *server
+	servers   []*server // the master first
+	peers     []*peer
+	histories histories
 	// id is what the members last gave as their group's ID, if they have one.
-	id      string
-	reserve reserve
+	id       string
+	retained retained
 
 	deadline time.Time
-	// stirredAt is the last time that something happened which makes further
+	// changedAt is the last time that something happened which makes further
 	// changes likely. INFO is polled more often for a while.
-	stirredAt     time.Time
+	changedAt     time.Time
 	switchedAt    time.Time
 	odownSince    time.Time
 	handoverSince time.Time // the master has been asking to be replaced
@@ -37,10 +37,10 @@ type group struct {
 	request   request
 	candidacy candidacy
 	failover  *failover
-	// complaint is why no replica could be promoted, as last reported.
-	complaint string
-	// strangerAt is when a hello from another group was last reported.
-	strangerAt time.Time
+	// objections is why no replica could be promoted, as last reported.
+	objections string
+	// foreignReportedAt is when a hello from another group was last reported.
+	foreignReportedAt time.Time
 }
 
 // server is a data server, whatever its role.
@@ -80,9 +80,9 @@ type server struct {
 	formerMaster bool
 	demotedAt    time.Time
 	// restartedAsMaster marks a replica that its config, and no promotion, has made a master.
-	restartedAsMaster bool
-	astraySince       time.Time
-	failedToServe     time.Time // when its promotion last failed
+	restartedAsMaster  bool
+	misconfiguredSince time.Time
+	promotionFailedAt  time.Time // when its promotion last failed
 }
 
 // peer is another sentinel, as one group sees it.
@@ -123,7 +123,7 @@ func (s *server) informedSince(t time.Time) bool {
 func (m *Machine) addGroup(state GroupState) *group {
 	g := &group{
 		name: state.Name, Settings: state.Settings, configEpoch: state.ConfigEpoch,
-		vote: Vote{Leader: Nobody, Epoch: state.LeaderEpoch}, stirredAt: m.now,
+		vote: Vote{Leader: Nobody, Epoch: state.LeaderEpoch}, changedAt: m.now,
 	}
 	m.groups = append(m.groups, g)
 	m.byName[g.name] = g
@@ -213,14 +213,14 @@ func (m *Machine) peerAt(g *group, addr Addr) *peer {
 func (m *Machine) switchMaster(g *group, next *server, epoch uint64, led bool) {
 	g.configEpoch = epoch
 	m.promise(g)
-	g.candidacy, g.complaint = candidacy{}, ""
+	g.candidacy, g.objections = candidacy{}, ""
 	g.odownSince, g.handoverSince, g.switchedAt = time.Time{}, time.Time{}, m.now
-	m.stir(g)
+	m.refreshInfo(g)
 	for _, p := range g.peers {
 		p.seesDown, p.helloProbe.wanted = false, true
 	}
 	for _, s := range g.servers {
-		s.astraySince, s.helloProbe.wanted = time.Time{}, true
+		s.misconfiguredSince, s.helloProbe.wanted = time.Time{}, true
 	}
 	// What it said of its role is from before the failover.
 	next.roleSince = m.now
@@ -244,9 +244,9 @@ func (m *Machine) switchMaster(g *group, next *server, epoch uint64, led bool) {
 	}
 }
 
-// stir fetches INFO from every server now, and more often for a while.
-func (m *Machine) stir(g *group) {
-	g.stirredAt = m.now
+// refreshInfo fetches INFO from every server now, and more often for a while.
+func (m *Machine) refreshInfo(g *group) {
+	g.changedAt = m.now
 	for _, s := range g.servers {
 		s.infoProbe.wanted = true
 	}

@@ -26,7 +26,7 @@ func (m *Machine) beginHandover(g *group, f *failover) {
 	m.enter(f, handingOver)
 	m.emitFailover(g, events.StateHandover, f.target)
 	m.send(g, g.master.link, &g.master.order, Request{
-		Verb: HandOver, Target: f.target.listedAs, Patience: g.handoverTimeout(),
+		Verb: HandOver, Target: f.target.listedAs, HandOverTimeout: g.handoverTimeout(),
 		// Redis answers them with an error as it steps down, on which job workers exit.
 		CloseClients: g.master.info.HasBlockedClients && !g.master.info.Picket,
 	})
@@ -45,16 +45,16 @@ func (m *Machine) awaitHandover(g *group, f *failover) {
 	case resumed && (f.caughtUp || master.infoAskedAt.Sub(f.since) < g.handoverTimeout()):
 		m.failHandover(g, f, "the replica did not take over; the master carries on")
 	case resumed:
-		f.target.failedToServe = m.now
+		f.target.promotionFailedAt = m.now
 		if g.request.accepted {
-			g.request.owed[f.target] = master.info.Offset
+			g.request.requiredOffsets[f.target] = master.info.Offset
 		}
 		m.abort(g, events.AbortHandover, "the replica did not catch up in time; the master carries on")
 	case f.promoted() && (steppedDown || !cancelled && !master.reachable()):
 		f.swapped = true
 		m.complete(g, f)
 	case g.odown():
-		f.motive = byFailure
+		f.trigger = byFailure
 		m.enter(f, selecting)
 	case g.request.accepted && !master.connected(), m.elapsed(f.since, 2*(g.handoverTimeout()+settleTime)):
 		m.abort(g, events.AbortHandover, "the master did not report the outcome")

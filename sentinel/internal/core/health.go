@@ -9,8 +9,8 @@ import (
 	"github.com/picket-ha/picket/quorum"
 )
 
-// judge decides which instances are down.
-func (m *Machine) judge(g *group) {
+// checkDown decides which instances are down.
+func (m *Machine) checkDown(g *group) {
 	for _, s := range g.replicas() {
 		// Clients read from replicas that are not down, so a foreign one must be.
 		if m.track(&s.downSince, m.silent(g, s.link) || s.foreign != "") {
@@ -24,23 +24,23 @@ func (m *Machine) judge(g *group) {
 	}
 	if m.track(&g.master.downSince, m.masterFailed(g)) {
 		m.emitServer(downEvent(g.master.down()), g.master, "")
-		m.stir(g)
+		m.refreshInfo(g)
 		for _, p := range g.peers {
 			p.seesDown, p.question.wanted = false, g.master.down()
 		}
 	}
 	// Before opinions are counted, or a sentinel that was reset would act alone.
-	m.reviewReserve(g)
-	m.judgeObjectively(g)
+	m.reviewRetained(g)
+	m.checkObjectivelyDown(g)
 	if !g.master.down() && m.unwritable(g) {
-		m.complain(g, byFailure, time.Time{})
-	} else if !g.master.down() && g.master.lostMajority() && m.surveyed(g, g.master.faultSince) {
-		m.complain(g, byFailure, g.master.faultSince)
+		m.reportNoGoodReplica(g, byFailure, time.Time{})
+	} else if !g.master.down() && g.master.lostMajority() && m.allInformedSince(g, g.master.faultSince) {
+		m.reportNoGoodReplica(g, byFailure, g.master.faultSince)
 	}
 	wants := g.master.info.WantsHandover && g.master.info.Role == events.Master && g.master.reachable()
 	if m.track(&g.handoverSince, wants) && wants {
 		m.emitServer(events.HandoverRequested, g.master, "")
-		m.stir(g)
+		m.refreshInfo(g)
 	}
 }
 
@@ -60,7 +60,7 @@ func (m *Machine) masterFailed(g *group) bool {
 	switch {
 	case stillSilent, m.silent(g, s.link), g.refusing():
 		return true
-	case s.pingError == errBehind, s.foreign != "", m.emptied(g), m.abdicated(g), m.superseded(g), m.deserted(g):
+	case s.pingError == errBehind, s.foreign != "", m.masterCameBackEmpty(g), m.masterSteppedDown(g), m.superseded(g), m.masterInMinority(g):
 		return true
 	case g.RebootDownAfter > 0 && m.elapsed(s.rebootedAt, g.RebootDownAfter):
 		return true
@@ -73,17 +73,17 @@ func (g *group) refusing() bool {
 	return g.RefusedAfter > 0 && !s.refusedSince.IsZero() && s.refusedAt.Sub(s.refusedSince) >= g.RefusedAfter
 }
 
-// abdicated reports whether the master has called itself a replica for longer than a
+// masterSteppedDown reports whether the master has called itself a replica for longer than a
 // handover, and the news of it, can explain. If it has evidently handed over, and
 // nobody has announced that, clients need not wait so long.
-func (m *Machine) abdicated(g *group) bool {
+func (m *Machine) masterSteppedDown(g *group) bool {
 	s := g.master
 	if s.info.Role != events.Replica {
 		return false
 	}
-	heir := m.sourceOf(s)
-	handedOver := heir != nil && heir != s && s.info.LinkUp && !s.info.HandingOver && s.info.Seat == nil && !s.infoAt.Before(s.roleSince) &&
-		heir.trusted() && heir.info.History == s.info.History && m.claim(heir) == successor && m.provenance(heir) == proven
+	newMaster := m.sourceOf(s)
+	handedOver := newMaster != nil && newMaster != s && s.info.LinkUp && !s.info.HandingOver && s.info.Quorum == nil && !s.infoAt.Before(s.roleSince) &&
+		newMaster.trusted() && newMaster.info.History == s.info.History && m.roleRank(newMaster) == successor && m.provenance(newMaster) == proven
 	return handedOver && m.elapsed(s.roleSince, announcementTime) || s.informedSince(s.roleSince.Add(g.DownAfter+settleTime))
 }
 
@@ -96,7 +96,7 @@ func (m *Machine) agrees(p *peer) bool {
 	return p.seesDown && !m.elapsed(p.opinionAt, 5*m.timing.AskPeriod)
 }
 
-func (m *Machine) judgeObjectively(g *group) {
+func (m *Machine) checkObjectivelyDown(g *group) {
 	agreeing := 0
 	for _, p := range g.peers {
 		if m.agrees(p) {
@@ -114,7 +114,7 @@ func (m *Machine) judgeObjectively(g *group) {
 		m.emitServer(events.ObjectivelyDown, g.master, fmt.Sprintf("#quorum %d/%d", agreeing+1, g.Quorum))
 	} else {
 		m.emitServer(events.ObjectivelyUp, g.master, "")
-		g.complaint = ""
+		g.objections = ""
 	}
 }
 
@@ -122,9 +122,9 @@ func (m *Machine) judgeObjectively(g *group) {
 // before it is reported as probably gone.
 const staleAfterDownPeriods = 10
 
-// watchElectorate warns of sentinels that count as voters but do not vote. It
+// watchVoters warns of sentinels that count as voters but do not vote. It
 // never removes one: from here a partition looks the same as a retirement.
-func (m *Machine) watchElectorate(g *group) {
+func (m *Machine) watchVoters(g *group) {
 	usable, voters, needed := g.usableVoters(), len(g.peers)+1, g.election().Needed()
 	count := func() string {
 		return fmt.Sprintf("#%d of %d sentinels answer and a failover needs %d", usable, voters, needed)
@@ -188,9 +188,9 @@ func (m *Machine) enterTilt() {
 		if f := g.failover; f != nil && !f.committed() {
 			m.giveUp(g, "this sentinel was stalled")
 		}
-		m.stir(g)
+		m.refreshInfo(g)
 		for _, s := range g.servers {
-			s.astraySince = time.Time{}
+			s.misconfiguredSince = time.Time{}
 		}
 		for _, p := range g.peers {
 			p.seesDown = false

@@ -79,7 +79,7 @@ func isWord(text string) bool {
 // helloLifetime is how long a hello counts as recent: one may be missed.
 func (m *Machine) helloLifetime() time.Duration { return m.timing.PublishPeriod * 5 / 2 }
 
-func (m *Machine) greet(g *group, l *link, e *exchange) {
+func (m *Machine) sendHello(g *group, l *link, e *exchange) {
 	self := m.options.Announce
 	if self.Host == "" {
 		self.Host = l.localIP
@@ -87,7 +87,7 @@ func (m *Machine) greet(g *group, l *link, e *exchange) {
 	if self.Port == 0 {
 		self.Port = m.options.Port
 	}
-	if self.Host == "" || !l.connected() || !m.promisesSaved(g) || !m.due(l, e, m.nextBeat(e.sentAt, m.timing.PublishPeriod)) {
+	if self.Host == "" || !l.connected() || !m.promisesSaved(g) || !m.due(l, e, m.nextPeriod(e.sentAt, m.timing.PublishPeriod)) {
 		return
 	}
 	m.send(g, l, e, Request{Verb: SayHello, Hello: Hello{
@@ -141,7 +141,7 @@ func (m *Machine) hear(h heardHello) {
 		return
 	}
 	version := m.version
-	p := m.meet(g, h)
+	p := m.learnPeer(g, h)
 	m.raiseEpoch(g, max(h.CurrentEpoch, h.ConfigEpoch))
 	if p == nil {
 		return
@@ -161,7 +161,7 @@ func (m *Machine) hear(h heardHello) {
 func (m *Machine) credible(g *group, h heardHello) bool {
 	if g != nil && (h.ID == m.id || g.findPeer(h.ID) != nil) {
 		if l := m.links[h.via]; l != nil && l.server.group != g {
-			m.noteClaim(l.server, h)
+			m.noteForeignHello(l.server, h)
 		}
 		return true
 	}
@@ -170,26 +170,26 @@ func (m *Machine) credible(g *group, h heardHello) bool {
 		if l == nil {
 			return false
 		}
-		m.noteClaim(l.server, h)
-		return l.server.group == g && (l.server.trusted() || g.adrift())
+		m.noteForeignHello(l.server, h)
+		return l.server.group == g && (l.server.trusted() || g.unseenSinceStart())
 	}
 	if g == nil {
 		return false
 	}
-	if len(g.peers) == 0 || g.adrift() || m.findServer(g, h.Master) != nil {
+	if len(g.peers) == 0 || g.unseenSinceStart() || m.findServer(g, h.Master) != nil {
 		return true
 	}
-	if g.strangerAt.IsZero() || m.now.Sub(g.strangerAt) > time.Minute {
-		g.strangerAt = m.now
+	if g.foreignReportedAt.IsZero() || m.now.Sub(g.foreignReportedAt) > time.Minute {
+		g.foreignReportedAt = m.now
 		sender := events.Instance{Role: events.Sentinel, Name: h.ID, Host: h.Addr.Host, Port: h.Addr.Port}
 		m.emit(events.Foreign, g, sender, "#its master "+h.Master.String()+" is not in this group")
 	}
 	return false
 }
 
-// meet returns the sender of a hello as a peer. There is one entry for an ID and
+// learnPeer returns the sender of a hello as a peer. There is one entry for an ID and
 // one for an address, so that no sentinel's vote is counted twice.
-func (m *Machine) meet(g *group, h heardHello) *peer {
+func (m *Machine) learnPeer(g *group, h heardHello) *peer {
 	known := g.findPeer(h.ID)
 	if known != nil && m.same(known.link.addr, h.Addr) {
 		known.addressHeardAt = m.now

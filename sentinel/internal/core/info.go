@@ -61,8 +61,8 @@ type Info struct {
 	HandingOver bool
 	// WantsHandover is true on a Picket server that is waiting to shut down.
 	WantsHandover bool
-	// Seat is nil unless the server is in quorum mode.
-	Seat *Seat
+	// Quorum is nil unless the server is in quorum mode.
+	Quorum *QuorumInfo
 }
 
 // ParseInfo reads an INFO reply. It skips what it cannot understand.
@@ -146,11 +146,11 @@ func (info *Info) set(field, value string) {
 
 func (info *Info) setPrefixed(field, value string) {
 	switch {
-	case strings.HasPrefix(field, seatPrefix):
-		if info.Seat == nil {
-			info.Seat = new(Seat)
+	case strings.HasPrefix(field, quorumPrefix):
+		if info.Quorum == nil {
+			info.Quorum = new(QuorumInfo)
 		}
-		info.Seat.set(field[len(seatPrefix):], value)
+		info.Quorum.set(field[len(quorumPrefix):], value)
 	case numbered(field, "db"):
 		info.HasKeys = true
 	case numbered(field, "slave") && len(info.Replicas) < MaxReplicas:

@@ -12,9 +12,9 @@ type Output struct {
 	Requests []Request
 	Close    []LinkID
 	// Lookups are host names to resolve, each answered by a call of Resolved.
-	Lookups []string
-	Notices []Notice
-	Rulings []Ruling
+	Lookups         []string
+	Notices         []Notice
+	FailoverReplies []FailoverReply
 	// Crash asks the process to die, as SENTINEL SIMULATE-FAILURE arranged.
 	Crash bool
 }
@@ -60,7 +60,7 @@ const (
 	// disconnects its clients.
 	Follow
 	// HandOver tells a master to pause writes and swap roles with Request.Target
-	// once that has caught up, or to give up after Request.Patience.
+	// once that has caught up, or to give up after Request.HandOverTimeout.
 	HandOver
 	CancelHandOver
 	// SaveRole makes a server rewrite its config file.
@@ -85,10 +85,10 @@ type Request struct {
 	// ToReplica says that nothing urgent can come by the link's subscription.
 	ToReplica bool
 
-	Hello    Hello
-	Question Question
-	Target   Addr
-	Patience time.Duration
+	Hello           Hello
+	Question        Question
+	Target          Addr
+	HandOverTimeout time.Duration
 	// CloseClients has a HandOver disconnect the master's ordinary clients.
 	CloseClients bool
 }

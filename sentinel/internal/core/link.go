@@ -78,7 +78,7 @@ func (m *Machine) open(l *link) {
 	endpoint := Endpoint{Link: l.id, Addr: m.numeric(l.addr), Credentials: m.options.PeerAuth}
 	if s := l.server; s != nil {
 		endpoint.Server, endpoint.Credentials, endpoint.Renames = true, s.group.Auth, s.group.Renames
-		s.doubt()
+		s.markUnchecked()
 		s.rightsProbe.sentAt = time.Time{}
 	} else if endpoint.Credentials.Password == "" {
 		endpoint.Credentials = Credentials{Password: m.options.OwnPassword}
@@ -166,7 +166,7 @@ func (m *Machine) noteContact(l *link, r Reply) {
 		// Perhaps only the connection has gone. Find out now.
 		l.failures, l.ping.wanted = 1, true
 		if s := l.server; s != nil {
-			s.doubt()
+			s.markUnchecked()
 			m.emitServer(events.CommandLinkLost, s, "#"+r.Error)
 		}
 	case r.Request.Verb == Ping && !l.ping.wanted:
@@ -227,7 +227,7 @@ func (m *Machine) SubscriptionChanged(now time.Time, id LinkID, subscribed bool,
 		// The subscription is always being read, so it is the first to notice
 		// a server that died or was reconfigured.
 		l.ping.wanted = true
-		s.doubt()
+		s.markUnchecked()
 		m.emitServer(events.PubSubLinkLost, s, "#"+cause)
 	}
 	m.step(s.group)

@@ -98,16 +98,16 @@ func (m *Machine) Tick(now time.Time) {
 func (m *Machine) step(g *group) {
 	m.stepping, g.deadline = g, time.Time{}
 	if !m.tilted() {
-		m.judge(g)
+		m.checkDown(g)
 		m.reviewRequest(g)
-		m.considerStanding(g)
+		m.considerElection(g)
 		m.driveFailover(g)
 		m.reconcile(g)
-		m.watchElectorate(g)
+		m.watchVoters(g)
 		m.askPeers(g)
 	}
 	m.probe(g)
-	m.awaitFormerMasters(g)
+	m.pingFormerMasters(g)
 	m.stepping = nil
 }
 
@@ -135,23 +135,23 @@ func (m *Machine) elapsed(t time.Time, d time.Duration) bool {
 	return !t.IsZero() && m.reached(t.Add(d))
 }
 
-// nextBeat returns the first whole period after last. All routine probes share
-// these beats, so an idle sentinel wakes once for all its groups, and what goes
+// nextPeriod returns the first whole period after last. All routine probes share
+// these moments, so an idle sentinel wakes once for all its groups, and what goes
 // to one instance travels together.
-func (m *Machine) nextBeat(last time.Time, period time.Duration) time.Time {
+func (m *Machine) nextPeriod(last time.Time, period time.Duration) time.Time {
 	if last.IsZero() {
 		return last
 	}
 	return last.Add(period - last.Sub(m.origin)%period)
 }
 
-// nextPoll is nextBeat for something that may change at any moment after
+// nextPoll is nextPeriod for something that may change at any moment after
 // since: the polls start shortest apart and slow down until they reach period.
 func (m *Machine) nextPoll(last, since time.Time, shortest, period time.Duration) time.Time {
 	if interval := max(last.Sub(since)/4, shortest); interval < period {
 		return last.Add(interval)
 	}
-	return m.nextBeat(last, period)
+	return m.nextPeriod(last, period)
 }
 
 // track keeps in since the moment at which a condition became true, or zero

@@ -27,9 +27,9 @@ type membership struct {
 	checked bool
 	// foreign is the evidence that it belongs to another group, if any.
 	foreign string
-	// claimedAt is when a sentinel that is certainly another group's last said hello
-	// through it, and visitedAt when any other stranger did.
-	claimedAt, visitedAt time.Time
+	// otherGroupHelloAt is when a sentinel that is certainly another group's last said hello
+	// through it, and ambiguousHelloAt when any other unknown sentinel did.
+	otherGroupHelloAt, ambiguousHelloAt time.Time
 	// mayHaveLed is set if some config may name it as this group's master.
 	mayHaveLed bool
 }
@@ -39,27 +39,27 @@ func (s *server) member() bool { return s.memberRunID != "" && s.memberRunID == 
 // trusted reports whether the process now at this address is one of the group's.
 func (s *server) trusted() bool { return s.checked && s.member() }
 
-func (s *server) doubt() { s.checked, s.infoProbe.wanted = false, true }
+func (s *server) markUnchecked() { s.checked, s.infoProbe.wanted = false, true }
 
 func (s *server) admit() { s.memberRunID, s.foreign = s.info.RunID, "" }
 
-// lineage holds the IDs of the group's latest replication histories, newest last.
-type lineage []string
+// histories holds the IDs of the group's latest replication histories, newest last.
+type histories []string
 
-const lineageLength = 16
+const maxHistories = 16
 
-func (l lineage) includes(info *Info) bool {
+func (l histories) includes(info *Info) bool {
 	return slices.Contains(l, info.History) || slices.Contains(l, info.PreviousHistory)
 }
 
-func (l lineage) current() string {
+func (l histories) current() string {
 	if len(l) == 0 {
 		return ""
 	}
 	return l[len(l)-1]
 }
 
-func (l *lineage) extend(info *Info) {
+func (l *histories) extend(info *Info) {
 	if l.current() == info.History {
 		return
 	}
@@ -68,13 +68,13 @@ func (l *lineage) extend(info *Info) {
 			*l = append(slices.DeleteFunc(*l, func(known string) bool { return known == id }), id)
 		}
 	}
-	*l = (*l)[max(0, len(*l)-lineageLength):]
+	*l = (*l)[max(0, len(*l)-maxHistories):]
 }
 
 func (m *Machine) checkMembership(s *server) {
 	g, was := s.group, s.foreign
 	s.checked, s.foreign = true, ""
-	known := s.member() || m.showsKinship(s)
+	known := s.member() || m.showsMembership(s)
 	if !known {
 		s.foreign = m.foreignEvidence(s)
 	}
@@ -91,40 +91,40 @@ func (m *Machine) checkMembership(s *server) {
 	// says nothing about the group's.
 	leads := s == g.master && s.info.Role == events.Master && !s.info.Loading && s.pingError != errBehind
 	if s.member() && (leads || s.info.LinkUp && m.followsMaster(s) && g.master.foreign == "") {
-		g.lineage.extend(s.info)
+		g.histories.extend(s.info)
 	}
 	if s.member() && s.info.GroupID != "" && (g.id == "" || leads) {
 		g.id = s.info.GroupID
 	}
 }
 
-// adrift reports whether this sentinel has seen nothing of its group since it
+// unseenSinceStart reports whether this sentinel has seen nothing of its group since it
 // started, and so has no ground to doubt anyone's word about it.
-func (g *group) adrift() bool { return len(g.lineage) == 0 && g.master.down() }
+func (g *group) unseenSinceStart() bool { return len(g.histories) == 0 && g.master.down() }
 
-// noteClaim records a stranger's hello on a server of unknown allegiance.
-func (m *Machine) noteClaim(s *server, h heardHello) {
+// noteForeignHello records an unknown sentinel's hello on a server whose group is not known.
+func (m *Machine) noteForeignHello(s *server, h heardHello) {
 	if !s.checked || s.member() {
 		return
 	}
 	// One that was made anew has the group's name and no past. It may know the server
 	// by any of its addresses.
 	if h.Group == s.group.name && h.ConfigEpoch == 0 {
-		s.visitedAt = m.now
+		s.ambiguousHelloAt = m.now
 	} else {
-		s.claimedAt = m.now
+		s.otherGroupHelloAt = m.now
 	}
 	if s.foreign == "" && h.ID != m.id {
 		s.infoProbe.wanted = true
 	}
 }
 
-func (m *Machine) showsKinship(s *server) bool {
+func (m *Machine) showsMembership(s *server) bool {
 	g := s.group
-	if g.id != "" && g.id == s.info.GroupID || g.lineage.includes(s.info) || len(g.lineage) == 0 && m.sourceOf(g.master) == s {
+	if g.id != "" && g.id == s.info.GroupID || g.histories.includes(s.info) || len(g.histories) == 0 && m.sourceOf(g.master) == s {
 		return true
 	}
-	if slices.ContainsFunc(g.servers, func(other *server) bool { return other.member() && other.sitsWith(s) }) {
+	if slices.ContainsFunc(g.servers, func(other *server) bool { return other.member() && other.sameQuorumGroup(s) }) {
 		return true
 	}
 	if s.info.Role == events.Replica {
@@ -149,7 +149,7 @@ func (m *Machine) foreignEvidence(s *server) string {
 			return ""
 		}
 	}
-	stranger := func(addr Addr) bool {
+	outsider := func(addr Addr) bool {
 		other := m.findServer(g, addr)
 		return other == nil || other.foreign != ""
 	}
@@ -162,15 +162,15 @@ func (m *Machine) foreignEvidence(s *server) string {
 	switch {
 	case m.foundedElsewhere(s):
 		return "its group is " + s.info.GroupID
-	case s.info.LinkUp && stranger(s.info.Master):
+	case s.info.LinkUp && outsider(s.info.Master):
 		return "it replicates " + s.info.Master.String() + ", which is not in this group"
-	case recent(s.claimedAt):
+	case recent(s.otherGroupHelloAt):
 		return "the sentinels of another group watch it"
 	case m.mayBeRecreated(s):
 		return ""
-	case len(s.info.Replicas) > 0 && !slices.ContainsFunc(s.info.Replicas, func(a Addr) bool { return !stranger(a) }):
+	case len(s.info.Replicas) > 0 && !slices.ContainsFunc(s.info.Replicas, func(a Addr) bool { return !outsider(a) }):
 		return "its replicas are not in this group"
-	case recent(s.visitedAt):
+	case recent(s.ambiguousHelloAt):
 		return "the sentinels of another group watch it"
 	}
 	return ""
@@ -189,7 +189,7 @@ func (m *Machine) foundedElsewhere(s *server) bool {
 	return valid && (s.info.GroupID[:at] != g.name || !here)
 }
 
-// mayBeRecreated reports whether the strangers around a server can be this
+// mayBeRecreated reports whether the unknown instances around a server can be this
 // group's own, made anew: by a config that names it as the master, under the host
 // name of a member, or in the place of a sentinel that has gone.
 func (m *Machine) mayBeRecreated(s *server) bool {

@@ -176,9 +176,9 @@ func (m *Machine) nextLookup(name *hostname) time.Time {
 	case !name.troubledSince.IsZero():
 		return m.nextPoll(name.askedAt, name.troubledSince, alertPoll, troubledNamePeriod)
 	case name.failing:
-		return m.nextBeat(name.askedAt, troubledNamePeriod)
+		return m.nextPeriod(name.askedAt, troubledNamePeriod)
 	}
-	return m.nextBeat(name.askedAt, namePeriod)
+	return m.nextPeriod(name.askedAt, namePeriod)
 }
 
 // usable reports whether an address heard from another instance can be told
@@ -227,8 +227,8 @@ func (m *Machine) dialable(s *server) Addr {
 	return m.announced(s.addr)
 }
 
-// lasting returns a as it is saved: a name outlives its address.
-func (m *Machine) lasting(a Addr) Addr {
+// savedAddr returns a as it is saved: a name outlives its address.
+func (m *Machine) savedAddr(a Addr) Addr {
 	if m.options.ResolveHostnames {
 		return a
 	}

@@ -23,7 +23,7 @@ func (m *Machine) probe(g *group) {
 	}
 	for _, p := range g.peers {
 		m.pingEvery(g, p.link, period)
-		m.greet(g, p.link, &p.helloProbe)
+		m.sendHello(g, p.link, &p.helloProbe)
 	}
 }
 
@@ -46,13 +46,13 @@ func (m *Machine) pingMaster(g *group) {
 }
 
 func (m *Machine) pingEvery(g *group, l *link, period time.Duration) {
-	if m.due(l, &l.ping, m.nextBeat(l.ping.sentAt, period)) {
+	if m.due(l, &l.ping, m.nextPeriod(l.ping.sentAt, period)) {
 		m.send(g, l, &l.ping, Request{Verb: Ping})
 	}
 	if l.id == 0 || l.ping.inFlight(l) {
 		m.track(&l.unansweredSince, true)
-		// Keep the beat while waiting: a missed one is how a stall is noticed.
-		m.reached(m.nextBeat(m.now, period))
+		// Keep ticking while waiting: a late tick is how a stall is noticed.
+		m.reached(m.nextPeriod(m.now, period))
 	}
 }
 
@@ -64,25 +64,25 @@ func (m *Machine) probeServer(s *server) {
 	if s.foreign == "" && !s.repliedAt.IsZero() {
 		m.checkRights(s)
 	}
-	m.greetServer(s)
+	m.sendHelloToServer(s)
 }
 
-// greetServer takes care over a server that has paused writes. That holds PUBLISH
+// sendHelloToServer takes care over a server that has paused writes. That holds PUBLISH
 // too, and with it every PING, INFO and order that follows on the connection.
-func (m *Machine) greetServer(s *server) {
+func (m *Machine) sendHelloToServer(s *server) {
 	g, hello := s.group, &s.helloProbe
 	urgent := g.failover != nil || g.request.pending()
 	if hello.inFlight(s.link) {
-		patience := min(helloPatience, g.DownAfter/4) + 4*s.roundTrip
+		wait := min(helloTimeout, g.DownAfter/4) + 4*s.roundTrip
 		// An idle sentinel sets no timer for this: its next PING is soon enough.
-		if m.now.Sub(hello.sentAt) >= patience || urgent && m.elapsed(hello.sentAt, patience) {
+		if m.now.Sub(hello.sentAt) >= wait || urgent && m.elapsed(hello.sentAt, wait) {
 			m.abandonHello(s)
 		}
 		return
 	}
 	lately := !s.helloHeldAt.IsZero() && m.now.Sub(s.helloHeldAt) < m.helloLifetime()
 	if s.trusted() && !lately && (s != g.master || !g.request.pending() && !m.handoverPossible(g)) {
-		m.greet(g, s.link, hello)
+		m.sendHello(g, s.link, hello)
 	}
 }
 
@@ -104,7 +104,7 @@ func (m *Machine) checkRights(s *server) {
 	if !s.rightsKnown || len(s.missingRights) > 0 {
 		period = m.timing.InfoPeriod
 	}
-	if m.due(s.link, &s.rightsProbe, m.nextBeat(s.rightsProbe.sentAt, period)) {
+	if m.due(s.link, &s.rightsProbe, m.nextPeriod(s.rightsProbe.sentAt, period)) {
 		m.send(s.group, s.link, &s.rightsProbe, Request{Verb: CheckRights})
 	}
 }
@@ -117,7 +117,7 @@ func (m *Machine) nextInfo(s *server) time.Time {
 	if f := g.failover; f != nil && f.watches(s) {
 		return m.nextPoll(last, latest(f.since, f.hintedAt), urgentPoll, min(period, alertPoll))
 	}
-	return m.nextPoll(last, g.stirredAt, alertPoll, period)
+	return m.nextPoll(last, g.changedAt, alertPoll, period)
 }
 
 func (m *Machine) troubled(s *server) bool {
@@ -127,9 +127,9 @@ func (m *Machine) troubled(s *server) bool {
 	}
 	if s == g.master {
 		// In quorum mode it can be replaced with no sentinel's help.
-		return s.info.Role != events.Master || g.UnwritableAfter > 0 || s.info.Seat != nil
+		return s.info.Role != events.Master || g.UnwritableAfter > 0 || s.info.Quorum != nil
 	}
-	return !s.info.LinkUp || !s.astraySince.IsZero() || !g.master.faultSince.IsZero()
+	return !s.info.LinkUp || !s.misconfiguredSince.IsZero() || !g.master.faultSince.IsZero()
 }
 
 func (m *Machine) serverReplied(s *server, r Reply) {
@@ -177,26 +177,26 @@ func (m *Machine) informed(s *server, r Reply) {
 	s.info, s.infoAskedAt, s.infoAt = info, r.Request.SentAt, m.now
 	if old.RunID != "" && old.RunID != info.RunID {
 		m.emitServer(events.Reboot, s, "")
-		s.rightsProbe.wanted, s.astraySince, s.restartSeenAt = true, time.Time{}, m.now
+		s.rightsProbe.wanted, s.misconfiguredSince, s.restartSeenAt = true, time.Time{}, m.now
 		s.deposed = s.deposed || s.formerMaster && info.Role == events.Master
 		s.restartedAsMaster = old.Role == events.Replica || s.restartedAsMaster || s.deposed
 		if s.pingError != "" || info.Loading {
 			s.rebootedAt = m.now
 		}
-		m.stir(g)
+		m.refreshInfo(g)
 	}
 	m.placeRestarted(s)
 	if info.Role != m.reportedRole(s, old) {
 		m.roleChanged(s)
 	}
-	if old.Role != "" && info.Seat != nil && (info.Seat.terms() != old.Seat.terms() || info.Role != old.Role) {
-		m.stir(g)
+	if old.Role != "" && info.Quorum != nil && (info.Quorum.terms() != old.Quorum.terms() || info.Role != old.Role) {
+		m.refreshInfo(g)
 	}
 	if info.Role == events.Replica {
 		s.priority = info.Priority
 	}
 	if old.Master != info.Master {
-		s.astraySince, s.source = time.Time{}, source{since: m.now}
+		s.misconfiguredSince, s.source = time.Time{}, source{since: m.now}
 	}
 	if s.faultSince.IsZero() {
 		s.faultOffset = old.Offset
@@ -230,7 +230,7 @@ func (m *Machine) reportedRole(s *server, info *Info) events.Role {
 func (m *Machine) roleChanged(s *server) {
 	s.roleSince = m.now
 	if s == s.group.master {
-		m.stir(s.group)
+		m.refreshInfo(s.group)
 	}
 	kind := events.RoleUnexpected
 	if (s.info.Role == events.Master) == (s == s.group.master) {
@@ -243,8 +243,8 @@ func (m *Machine) roleChanged(s *server) {
 func (m *Machine) noteFault(s *server) bool {
 	changed := m.track(&s.faultSince, s.loading() || s.info.AOFFailing || s.pingError == errDiskFault || s.lostMajority())
 	if changed && s == s.group.master {
-		s.group.complaint = ""
-		m.stir(s.group)
+		s.group.objections = ""
+		m.refreshInfo(s.group)
 	}
 	return changed
 }
@@ -266,10 +266,10 @@ func (m *Machine) learnReplicas(g *group) {
 				s.listedAs = addr
 			}
 		}
-	case g.master.seated() && info.LinkUp:
+	case g.master.inQuorumMembers() && info.LinkUp:
 		// A member syncs only from the winner of a term, or from newer data.
 		m.learnServer(g, info.Master)
-	case len(g.replicas()) == 0 && len(g.lineage) == 0 && (info.LinkUp || info.Master.Port != 0 && !info.Master.loopback()):
+	case len(g.replicas()) == 0 && len(g.histories) == 0 && (info.LinkUp || info.Master.Port != 0 && !info.Master.loopback()):
 		// The config is from before a failover. Promoting the one server that it
 		// names would leave the group with two masters. One that is only parked as
 		// its own replica leads nowhere.

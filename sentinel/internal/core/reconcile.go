@@ -8,7 +8,7 @@ import (
 	"github.com/picket-ha/picket/quorum"
 )
 
-// reconcile makes every server follow the master, whatever left it astray. The
+// reconcile makes every server follow the master, however it came not to. The
 // danger is that this sentinel is the one that is out of date, so it acts only
 // while its master is evidently well, and only after newer hellos had time to come.
 func (m *Machine) reconcile(g *group) {
@@ -16,15 +16,15 @@ func (m *Machine) reconcile(g *group) {
 		return
 	}
 	for _, s := range slices.Backward(g.replicas()) {
-		m.mendLink(s)
+		m.dropHalfOpenLink(s)
 		// One that answers PING with an error is down, but can still be told.
-		astray := s.connected() && !s.loading() && s.foreign == "" && s.informedSince(g.switchedAt) && !m.followsMaster(s)
+		misconfigured := s.connected() && !s.loading() && s.foreign == "" && s.informedSince(g.switchedAt) && !m.followsMaster(s)
 		// A member finds the master by itself, and may know better who that is.
-		astray = astray && (!s.seated() || s.info.RunID == g.master.info.RunID)
-		if m.track(&s.astraySince, astray) && astray {
+		misconfigured = misconfigured && (!s.inQuorumMembers() || s.info.RunID == g.master.info.RunID)
+		if m.track(&s.misconfiguredSince, misconfigured) && misconfigured {
 			g.master.infoProbe.wanted = true
 		}
-		if astray {
+		if misconfigured {
 			m.correct(s)
 		} else if s.informedSince(g.switchedAt) && m.followsMaster(s) {
 			s.deposed = false
@@ -49,7 +49,7 @@ func (m *Machine) correct(s *server) {
 	}
 	kind := events.ConvertToReplica
 	if s.info.Role == events.Replica {
-		if m.syncsInProgress(g) >= g.ParallelSyncs && !m.elapsed(s.astraySince, g.FailoverTimeout) {
+		if m.syncsInProgress(g) >= g.ParallelSyncs && !m.elapsed(s.misconfiguredSince, g.FailoverTimeout) {
 			return
 		}
 		kind = events.FixReplicaConfig
@@ -65,7 +65,7 @@ func (m *Machine) correct(s *server) {
 // correctionTime returns the earliest time at which s may be told to follow.
 func (m *Machine) correctionTime(s *server) time.Time {
 	g := s.group
-	since, wait := s.astraySince, 4*m.timing.PublishPeriod
+	since, wait := s.misconfiguredSince, 4*m.timing.PublishPeriod
 	switch {
 	case s.info.Role == events.Replica && m.sourceOf(s) == nil:
 		wait = g.FailoverTimeout

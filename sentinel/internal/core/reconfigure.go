@@ -32,8 +32,8 @@ func (m *Machine) reconfigure(g *group, f *failover) {
 		switch {
 		case f.progress[s] == done || s.down() || s.foreign != "":
 		case s.deposed:
-			unfinished = m.dismissOldMaster(f, s) || unfinished
-		case s.seated():
+			unfinished = m.demoteOldMaster(f, s) || unfinished
+		case s.inQuorumMembers():
 			// The winner of a term tells the other members itself.
 		case f.progress[s] != untold:
 			busy++
@@ -61,10 +61,10 @@ func (m *Machine) reconfigure(g *group, f *failover) {
 	}
 }
 
-// dismissOldMaster demotes it and disconnects its clients, and reports whether
+// demoteOldMaster demotes it and disconnects its clients, and reports whether
 // that is still to come. They will ask any sentinel where to go, so the others
 // get a moment to hear the news first.
-func (m *Machine) dismissOldMaster(f *failover, s *server) bool {
+func (m *Machine) demoteOldMaster(f *failover, s *server) bool {
 	g := s.group
 	if !s.connected() || f.progress[s] != untold {
 		return false

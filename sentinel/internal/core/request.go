@@ -28,14 +28,14 @@ type request struct {
 	seekingSince time.Time
 	// refusals counts the handovers that failed through no fault of the replica's data.
 	refusals int
-	// owed holds the offset that each replica must reach before writes are paused for it.
-	owed map[*server]int64
+	// requiredOffsets holds the offset that each replica must reach before writes are paused for it.
+	requiredOffsets map[*server]int64
 }
 
 func (r *request) pending() bool { return !r.since.IsZero() }
 
-// Ruling answers a planned Failover.
-type Ruling struct {
+// FailoverReply answers a planned Failover.
+type FailoverReply struct {
 	Group string
 	// Err is nil if the failover will happen.
 	Err error
@@ -48,7 +48,7 @@ func (r Refusal) Error() string { return r.Reasons }
 func (Refusal) Unwrap() error   { return ErrNoGoodReplica }
 
 // Failover begins an unconditional failover if force is set. Otherwise it asks
-// for a planned one, and unless it returns an error, a Ruling follows within
+// for a planned one, and unless it returns an error, a FailoverReply follows within
 // about a second.
 func (m *Machine) Failover(now time.Time, name string, force bool) error {
 	return m.operate(now, name, func(g *group) error {
@@ -60,21 +60,21 @@ func (m *Machine) Failover(now time.Time, name string, force bool) error {
 		case len(g.contenders()) == 0, force && m.choose(g, byForce, time.Time{}) == nil:
 			return m.refusal(g, byForce, time.Time{})
 		case force:
-			m.stand(g, byForce)
+			m.startElection(g, byForce)
 		case g.usableVoters() < g.election().Needed():
 			return ErrNoMajority
 		default:
 			g.request = request{since: m.now}
-			m.stir(g)
+			m.refreshInfo(g)
 		}
 		return nil
 	})
 }
 
-func (m *Machine) refusal(g *group, why motive, since time.Time) error {
-	g.complaint = ""
+func (m *Machine) refusal(g *group, why trigger, since time.Time) error {
+	g.objections = ""
 	var reasons []string
-	for i, reason := range m.complain(g, why, since) {
+	for i, reason := range m.reportNoGoodReplica(g, why, since) {
 		reasons = append(reasons, fmt.Sprintf("%s: %s", m.announced(g.contenders()[i].addr), reason))
 	}
 	if m.choose(g, byForce, since) == nil {
@@ -83,7 +83,7 @@ func (m *Machine) refusal(g *group, why motive, since time.Time) error {
 	return Refusal{strings.Join(reasons, ". ")}
 }
 
-// reviewRequest rules on a new request, and ends one that has run out of time.
+// reviewRequest accepts or refuses a new request, and ends one that has run out of time.
 func (m *Machine) reviewRequest(g *group) {
 	r := &g.request
 	switch {
@@ -93,25 +93,25 @@ func (m *Machine) reviewRequest(g *group) {
 			m.emitServer(events.AbortHandover, g.master, "#no replica could take over within failover-timeout")
 			m.endRequest(g, nil)
 		}
-	case !m.surveyed(g, r.since):
-	case r.owed == nil:
+	case !m.allInformedSince(g, r.since):
+	case r.requiredOffsets == nil:
 		m.demandProgress(g)
 		m.reviewRequest(g)
-	case m.choose(g, m.requestMotive(g, r.since), r.since) != nil:
+	case m.choose(g, m.requestTrigger(g, r.since), r.since) != nil:
 		r.accepted, g.candidacy = true, candidacy{}
-		m.out.Rulings = append(m.out.Rulings, Ruling{Group: g.name})
+		m.out.FailoverReplies = append(m.out.FailoverReplies, FailoverReply{Group: g.name})
 	case !g.awaitsSync() || m.elapsed(r.since, settleTime):
-		m.endRequest(g, m.refusal(g, m.requestMotive(g, r.since), r.since))
+		m.endRequest(g, m.refusal(g, m.requestTrigger(g, r.since), r.since))
 	}
 }
 
 // demandProgress has each replica that lags show that it moves. A pause would be in
 // vain for one that does not.
 func (m *Machine) demandProgress(g *group) {
-	g.request.owed = map[*server]int64{}
+	g.request.requiredOffsets = map[*server]int64{}
 	for _, s := range g.replicas() {
-		g.request.owed[s] = min(g.master.info.Offset, s.info.Offset+1)
-		s.infoProbe.wanted = s.info.Offset < g.request.owed[s]
+		g.request.requiredOffsets[s] = min(g.master.info.Offset, s.info.Offset+1)
+		s.infoProbe.wanted = s.info.Offset < g.request.requiredOffsets[s]
 	}
 }
 
@@ -125,17 +125,17 @@ func (g *group) awaitsSync() bool {
 	return false
 }
 
-// endRequest gives the operator err, if the request has not been ruled on yet.
+// endRequest gives the operator err, if the request has not been answered yet.
 func (m *Machine) endRequest(g *group, err error) {
 	if g.request.pending() && !g.request.accepted {
-		m.out.Rulings = append(m.out.Rulings, Ruling{g.name, err})
+		m.out.FailoverReplies = append(m.out.FailoverReplies, FailoverReply{g.name, err})
 	}
 	g.request = request{}
 }
 
-// requestMotive says by which rules a request picks a replica: a master that has
+// requestTrigger says by which rules a request picks a replica: a master that has
 // not shown itself at work since the given time is treated as failed.
-func (m *Machine) requestMotive(g *group, since time.Time) motive {
+func (m *Machine) requestTrigger(g *group, since time.Time) trigger {
 	s := g.master
 	if !g.odown() && m.answers(s) && s.informedSince(since) && s.info.Role == events.Master && !s.loading() {
 		return byPlan

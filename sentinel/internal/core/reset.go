@@ -7,10 +7,10 @@ import (
 	"github.com/picket-ha/picket/events"
 )
 
-// reserve holds the instances that still answered when their group was reset.
+// retained holds the instances that still answered when their group was reset.
 // They are normally found again through the master. If that fails first, only
 // this list leads to a replica that can be promoted.
-type reserve struct {
+type retained struct {
 	since    time.Time
 	replicas []Addr
 	peers    []PeerState
@@ -22,7 +22,7 @@ type reserve struct {
 // of the master are kept, so that repeated resets cannot put off a failover.
 func (m *Machine) Reset(now time.Time, name string) error {
 	return m.operate(now, name, func(g *group) error {
-		r := &g.reserve
+		r := &g.retained
 		r.since = m.now
 		for _, s := range g.replicas() {
 			if s.reachable() && s.foreign == "" && !slices.Contains(r.replicas, s.addr) {
@@ -46,7 +46,7 @@ func (m *Machine) Reset(now time.Time, name string) error {
 		info.Replicas, info.Syncing = nil, nil
 		g.master.info, g.candidacy = &info, candidacy{}
 		g.master.membership = membership{}
-		m.stir(g)
+		m.refreshInfo(g)
 		m.emitServer(events.ResetMaster, g.master, "")
 		return nil
 	})
@@ -69,46 +69,46 @@ func (m *Machine) forget(g *group, replicas []*server) {
 	m.Touch()
 }
 
-// reviewReserve brings the reserve back if the master cannot lead to it, and drops
-// it once the master has worked for long enough to have done so.
-func (m *Machine) reviewReserve(g *group) {
-	r, master := g.reserve, g.master
+// reviewRetained brings the instances back if the master cannot lead to them, and
+// drops them once the master has worked for long enough to have done so.
+func (m *Machine) reviewRetained(g *group) {
+	r, master := g.retained, g.master
 	working := master.informedSince(r.since) && master.info.Role == events.Master && !master.loading()
 	switch {
 	case r.since.IsZero():
 		return
 	case master.down() || !master.connected():
-		m.restoreReserve(g)
+		m.restoreRetained(g)
 	case !working || master.aliveAt.Before(r.since.Add(m.helloLifetime())):
 		return
 	}
-	g.reserve = reserve{}
+	g.retained = retained{}
 	m.Touch()
 }
 
-func (m *Machine) restoreReserve(g *group) {
-	for _, addr := range g.reserve.replicas {
+func (m *Machine) restoreRetained(g *group) {
+	for _, addr := range g.retained.replicas {
 		m.learnServer(g, addr)
 	}
-	for _, p := range g.reserve.peers {
+	for _, p := range g.retained.peers {
 		if g.findPeer(p.ID) == nil && m.peerAt(g, p.Addr) == nil && len(g.peers) < MaxPeers {
 			m.emit(events.SentinelFound, g, m.describePeer(m.addPeer(g, p.ID, p.Addr)), "")
 		}
 	}
 }
 
-// addReserve lets the reserve outlive a restart. A saved state may name an
+// addRetained lets the instances outlive a restart. A saved state may name an
 // instance twice for Picket, but not for Redis.
-func (m *Machine) addReserve(saved *GroupState, r reserve) {
+func (m *Machine) addRetained(saved *GroupState, r retained) {
 	for _, addr := range r.replicas {
 		same := func(known Addr) bool { return m.same(known, addr) }
 		if !same(saved.Master) && !slices.ContainsFunc(saved.Replicas, same) {
-			saved.Replicas = append(saved.Replicas, m.lasting(addr))
+			saved.Replicas = append(saved.Replicas, m.savedAddr(addr))
 		}
 	}
 	for _, p := range r.peers {
 		if !slices.ContainsFunc(saved.Peers, func(known PeerState) bool { return known.ID == p.ID || m.same(known.Addr, p.Addr) }) {
-			saved.Peers = append(saved.Peers, PeerState{ID: p.ID, Addr: m.lasting(p.Addr)})
+			saved.Peers = append(saved.Peers, PeerState{ID: p.ID, Addr: m.savedAddr(p.Addr)})
 		}
 	}
 }

@@ -13,14 +13,14 @@ import (
 // off from a working master and still be promoted.
 const staleLinkDownPeriods = 10
 
-// blankPatience is how many times failover-timeout a group that is known to have
+// blankWaitTimeouts is how many times failover-timeout a group that is known to have
 // had data waits for it, before a server without any is promoted.
-const blankPatience = 10
+const blankWaitTimeouts = 10
 
-// surveyed reports whether every server that is worth waiting for has described
+// allInformedSince reports whether every server that is worth waiting for has described
 // itself since the given time. A choice made on older offsets could pass over
 // the most advanced replica.
-func (m *Machine) surveyed(g *group, since time.Time) bool {
+func (m *Machine) allInformedSince(g *group, since time.Time) bool {
 	complete := true
 	for _, s := range g.servers {
 		if !m.answers(s) || s.informedSince(since) {
@@ -49,7 +49,7 @@ func (g *group) contenders() []*server {
 
 // choose returns the best server to promote among those that have described
 // themselves since the given time, or nil.
-func (m *Machine) choose(g *group, why motive, since time.Time) *server {
+func (m *Machine) choose(g *group, why trigger, since time.Time) *server {
 	var best *server
 	for _, s := range g.contenders() {
 		if s.informedSince(since) && m.objection(s, why) == "" && (best == nil || m.compare(s, best) < 0) {
@@ -62,19 +62,19 @@ func (m *Machine) choose(g *group, why motive, since time.Time) *server {
 // compare orders eligible servers, best first. Redis's order is priority, offset
 // and run ID; the rest keeps offsets of different histories from being compared.
 func (m *Machine) compare(a, b *server) int {
-	if a.seated() && b.seated() {
-		return compareSeats(a, b)
+	if a.inQuorumMembers() && b.inQuorumMembers() {
+		return compareQuorumMembers(a, b)
 	}
 	behind := func(s *server) int {
-		if s.info.History == s.group.lineage.current() {
+		if s.info.History == s.group.histories.current() {
 			return 0
 		}
 		return 1
 	}
 	return cmp.Or(
-		a.failedToServe.Compare(b.failedToServe),
+		a.promotionFailedAt.Compare(b.promotionFailedAt),
 		cmp.Compare(m.provenance(a), m.provenance(b)),
-		cmp.Compare(m.claim(a), m.claim(b)),
+		cmp.Compare(m.roleRank(a), m.roleRank(b)),
 		cmp.Compare(a.priority, b.priority),
 		cmp.Compare(behind(a), behind(b)),
 		cmp.Compare(b.info.Offset, a.info.Offset),
@@ -97,9 +97,9 @@ const (
 )
 
 func (m *Machine) provenance(s *server) provenance {
-	lineage := s.group.lineage
+	histories := s.group.histories
 	switch {
-	case lineage.includes(s.info), len(lineage) == 0 && s.info.HasKeys && m.hasHistory(s):
+	case histories.includes(s.info), len(histories) == 0 && s.info.HasKeys && m.hasHistory(s):
 		return proven
 	case s.info.HasKeys:
 		return unproven
@@ -110,24 +110,24 @@ func (m *Machine) provenance(s *server) provenance {
 	}
 }
 
-// claim ranks a server by its place in the group.
-type claim int
+// roleRank ranks a server by its place in the group.
+type roleRank int
 
 const (
 	// successor has already been promoted, by a leader that did not live to say
 	// so or by an operator. It may hold writes that no other server has.
-	successor claim = iota
+	successor roleRank = iota
 	follower
 	// stray calls itself a master but does not continue the group's data.
 	stray
 )
 
-func (m *Machine) claim(s *server) claim {
+func (m *Machine) roleRank(s *server) roleRank {
 	g := s.group
 	if s.info.Role != events.Master || s.restartedAsMaster {
 		return follower
 	}
-	if s.info.PreviousHistory != "" && s.info.PreviousHistory == g.lineage.current() {
+	if s.info.PreviousHistory != "" && s.info.PreviousHistory == g.histories.current() {
 		return successor
 	}
 	for _, other := range g.servers {
@@ -147,17 +147,17 @@ func (m *Machine) claim(s *server) claim {
 const overrideAdvice = "; SENTINEL FAILOVER with FORCE overrides this"
 
 // objection says why a server must not be promoted, or nothing if it may.
-func (m *Machine) objection(s *server, why motive) string {
+func (m *Machine) objection(s *server, why trigger) string {
 	switch {
 	case s.foreign != "":
 		return "it belongs to another group"
 	case !m.answers(s) || s.info.Role == "":
 		return "it does not answer"
-	case s.reigns():
+	case s.leadsLatestTerm():
 		return ""
 	case s.loading():
 		return "it is still loading"
-	case s.seated() && s.info.Seat.Standing:
+	case s.inQuorumMembers() && s.info.Quorum.Standing:
 		return ""
 	case s.pingError == errBehind:
 		return "it restarted with less data than a replica holds"
@@ -165,8 +165,8 @@ func (m *Machine) objection(s *server, why motive) string {
 		return "its replica-priority is 0"
 	case s.info.WantsHandover:
 		return "it is shutting down"
-	case s.info.Seat != nil || s.group.inQuorumMode():
-		return m.seatObjection(s, why)
+	case s.info.Quorum != nil || s.group.inQuorumMode():
+		return m.quorumObjection(s, why)
 	case m.provenance(s) == blank && !m.dataGivenUp(s.group, why) && (why != byFailure || !m.canBeSeeded(s)):
 		return "it has never synchronised and holds no data"
 	case why == byForce:
@@ -181,18 +181,18 @@ func (m *Machine) objection(s *server, why motive) string {
 // dataGivenUp reports whether the group may start again with no data: its master
 // is gone, and no server has any, an operator asks, or none has turned up for a long
 // time. The wait is longer if this sentinel has seen the group at work.
-func (m *Machine) dataGivenUp(g *group, why motive) bool {
+func (m *Machine) dataGivenUp(g *group, why trigger) bool {
 	if m.answers(g.master) && g.master.info.Role != events.Replica {
 		return false
 	}
 	if !slices.ContainsFunc(g.servers, func(s *server) bool { return !m.answers(s) || !s.checked || s.info.HasKeys || s.loading() }) {
 		return true
 	}
-	patience := g.FailoverTimeout
-	if len(g.lineage) > 0 {
-		patience *= blankPatience
+	wait := g.FailoverTimeout
+	if len(g.histories) > 0 {
+		wait *= blankWaitTimeouts
 	}
-	return why == byForce || g.request.pending() || m.elapsed(g.master.downSince, patience)
+	return why == byForce || g.request.pending() || m.elapsed(g.master.downSince, wait)
 }
 
 func (m *Machine) handoverObjection(s *server) string {
@@ -200,7 +200,7 @@ func (m *Machine) handoverObjection(s *server) string {
 	switch {
 	case !s.listed() || slices.Contains(g.master.info.Syncing, s.listedAs) || !s.info.LinkUp || !m.followsMaster(s):
 		return "it is not in sync with the master"
-	case s.info.Offset < g.request.owed[s]:
+	case s.info.Offset < g.request.requiredOffsets[s]:
 		return "it has yet to catch up with the master"
 	}
 	return ""
@@ -230,15 +230,15 @@ func (m *Machine) dataObjection(s *server) string {
 // hasHistory reports whether the server's data comes from the group's stream,
 // live or by way of a saved file.
 func (m *Machine) hasHistory(s *server) bool {
-	info, lineage := s.info, s.group.lineage
+	info, histories := s.info, s.group.histories
 	switch {
 	case info.Role == events.Master:
-		return lineage.includes(info) || len(lineage) == 0 && info.PreviousHistory != "" || m.claim(s) == successor
+		return histories.includes(info) || len(histories) == 0 && info.PreviousHistory != "" || m.roleRank(s) == successor
 	case !info.NeverLinked:
 		return true
 	default:
 		// Redis reports offset 0 or 1 when it has no position.
-		return lineage.includes(info) || info.Offset > 1 && len(lineage) == 0
+		return histories.includes(info) || info.Offset > 1 && len(histories) == 0
 	}
 }
 
@@ -264,9 +264,9 @@ func (m *Machine) lastActivity(g *group) time.Time {
 	return last
 }
 
-// complain returns why each contender was passed over, and publishes that unless
+// reportNoGoodReplica returns why each contender was passed over, and publishes that unless
 // it is old news.
-func (m *Machine) complain(g *group, why motive, since time.Time) []string {
+func (m *Machine) reportNoGoodReplica(g *group, why trigger, since time.Time) []string {
 	contenders := g.contenders()
 	reasons := make([]string, len(contenders))
 	for i, s := range contenders {
@@ -275,11 +275,11 @@ func (m *Machine) complain(g *group, why motive, since time.Time) []string {
 			reasons[i] = "it does not answer INFO"
 		}
 	}
-	complaint := "#" + strings.Join(reasons, "#")
-	if complaint == g.complaint {
+	objections := "#" + strings.Join(reasons, "#")
+	if objections == g.objections {
 		return reasons
 	}
-	g.complaint = complaint
+	g.objections = objections
 	m.emitServer(events.AbortNoGoodReplica, g.master, "")
 	for i, s := range contenders {
 		m.emit(events.Ineligible, g, m.describeReplica(s), "#"+reasons[i])

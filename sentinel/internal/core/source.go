@@ -15,8 +15,8 @@ type source struct {
 	since time.Time
 	// listedBy is the server that has since been seen to feed it.
 	listedBy *server
-	// severedFrom is the master's run ID when the replica was last made to reconnect.
-	severedFrom string
+	// droppedForRunID is the master's run ID when the replica was last made to reconnect.
+	droppedForRunID string
 }
 
 // sourceOf returns the server of the group that s is set to follow, or nil.
@@ -44,30 +44,30 @@ func (m *Machine) noteSources(g *group) {
 	}
 }
 
-// severed reports whether a replica takes its link to be up, while the process
+// linkHalfOpen reports whether a replica takes its link to be up, while the process
 // that is now the master has never heard of it. That is what a machine leaves
 // behind when it vanishes and its name or address passes to another.
-func (m *Machine) severed(s *server) bool {
+func (m *Machine) linkHalfOpen(s *server) bool {
 	master := s.group.master
 	fresh := !master.restartSeenAt.IsZero() && s.informedSince(master.restartSeenAt) && s.trusted() && master.checked
 	return fresh && s.info.LinkUp && m.followsMaster(s) && !s.listed() && s.info.History != master.info.History &&
-		master.info.Role == events.Master && !master.loading() && master.info.Seat == nil
+		master.info.Role == events.Master && !master.loading() && master.info.Quorum == nil
 }
 
-// emptied reports whether the master has come back with no data, while a replica
+// masterCameBackEmpty reports whether the master has come back with no data, while a replica
 // that has yet to notice can still be promoted.
-func (m *Machine) emptied(g *group) bool {
+func (m *Machine) masterCameBackEmpty(g *group) bool {
 	return !g.master.info.HasKeys && slices.ContainsFunc(g.replicas(), func(s *server) bool {
-		return s.info.HasKeys && m.severed(s) && m.objection(s, byFailure) == ""
+		return s.info.HasKeys && m.linkHalfOpen(s) && m.objection(s, byFailure) == ""
 	})
 }
 
-// mendLink spares a severed replica the wait for repl-timeout. A master that has
+// dropHalfOpenLink spares the replica the wait for repl-timeout. A master that has
 // lost data learns so only when its replicas come.
-func (m *Machine) mendLink(s *server) {
+func (m *Machine) dropHalfOpenLink(s *server) {
 	master := s.group.master
-	if !master.down() && s.source.severedFrom != master.info.RunID && m.severed(s) {
-		s.source.severedFrom = master.info.RunID
+	if !master.down() && s.source.droppedForRunID != master.info.RunID && m.linkHalfOpen(s) {
+		s.source.droppedForRunID = master.info.RunID
 		m.send(s.group, s.link, nil, Request{Verb: DropLink})
 	}
 }
@@ -77,7 +77,7 @@ func (m *Machine) mendLink(s *server) {
 // is no newer than where it left the group's.
 func (m *Machine) placeRestarted(s *server) {
 	info := s.info
-	if info.Role == events.Master && s == s.group.master || info.Seat != nil {
+	if info.Role == events.Master && s == s.group.master || info.Quorum != nil {
 		s.restartedAsMaster = false
 		return
 	}

@@ -82,16 +82,16 @@ func (m *Machine) State() State {
 	state := State{Version: m.version, ID: m.id, CurrentEpoch: m.currentEpoch, Options: m.options}
 	for _, g := range m.groups {
 		saved := GroupState{
-			Name: g.name, Settings: g.Settings, Master: m.lasting(g.master.addr),
+			Name: g.name, Settings: g.Settings, Master: m.savedAddr(g.master.addr),
 			ConfigEpoch: g.configEpoch, LeaderEpoch: g.vote.Epoch,
 		}
 		for _, s := range g.replicas() {
-			saved.Replicas = append(saved.Replicas, m.lasting(s.addr))
+			saved.Replicas = append(saved.Replicas, m.savedAddr(s.addr))
 		}
 		for _, p := range g.peers {
-			saved.Peers = append(saved.Peers, PeerState{ID: p.id, Addr: m.lasting(p.link.addr)})
+			saved.Peers = append(saved.Peers, PeerState{ID: p.id, Addr: m.savedAddr(p.link.addr)})
 		}
-		m.addReserve(&saved, g.reserve)
+		m.addRetained(&saved, g.retained)
 		state.Groups = append(state.Groups, saved)
 	}
 	return state

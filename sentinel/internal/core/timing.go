@@ -64,8 +64,8 @@ const (
 	candidacyStagger = 25 * time.Millisecond
 	// votingWindow is how long a contested election may stay open.
 	votingWindow = 150 * time.Millisecond
-	// helloPatience is how long a hello may block a connection.
-	helloPatience = 250 * time.Millisecond
+	// helloTimeout is how long a hello may block a connection.
+	helloTimeout = 250 * time.Millisecond
 	// announcementTime is allowed for a leader to tell of a handover that it ordered.
 	announcementTime = 200 * time.Millisecond
 	// settleTime is allowed for another party's action to show.

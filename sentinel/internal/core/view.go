@@ -128,7 +128,7 @@ func (m *Machine) Group(name string) (GroupView, bool) {
 			electing: "wait_start", selecting: "select_slave", catchingUp: "select_slave",
 			promoting: "wait_promotion", handingOver: "wait_promotion", reconfiguring: "",
 		}[f.stage]
-		view.Forced = f.motive == byForce && f.stage != reconfiguring
+		view.Forced = f.trigger == byForce && f.stage != reconfiguring
 	}
 	for _, s := range g.replicas() {
 		view.Replicas = append(view.Replicas, m.viewServer(s))

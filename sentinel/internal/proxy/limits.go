@@ -79,7 +79,7 @@ type Stats struct {
 // Stats returns the present figures.
 func (p *Proxy) Stats() Stats {
 	stats := Stats{
-		Address: p.listener.Addr().String(), Open: p.heading().Open,
+		Address: p.listener.Addr().String(), Open: p.routeState().Open,
 		Forwarding: p.forwarding.Load(), Held: p.held.Load(), Accepted: p.accepted.Load(),
 	}
 	for reason := range stats.Refused {

@@ -56,49 +56,49 @@ type Proxy struct {
 	refused                    [refusalCount]atomic.Int64
 
 	lock sync.Mutex
-	now  heading
+	now  routeState
 }
 
-// heading is a route, with the means to learn that it no longer holds.
-type heading struct {
+// routeState is a route, with the means to learn that it no longer holds.
+type routeState struct {
 	Route
 	// current ends at any change of the route.
-	current span
-	// reign ends when the master changes, and takes its connections with it.
-	reign span
+	current cancelable
+	// sameMaster ends when the master changes, and takes its connections with it.
+	sameMaster cancelable
 }
 
-type span struct {
+type cancelable struct {
 	context.Context
 	end context.CancelFunc
 }
 
-func newSpan() span {
+func newCancelable() cancelable {
 	ctx, end := context.WithCancel(context.Background())
-	return span{ctx, end}
+	return cancelable{ctx, end}
 }
 
 // New returns a proxy that has no route yet. It takes over the listener.
 func New(listener net.Listener, options Options) *Proxy {
-	return &Proxy{options: options, listener: listener, now: heading{current: newSpan(), reign: newSpan()}}
+	return &Proxy{options: options, listener: listener, now: routeState{current: newCancelable(), sameMaster: newCancelable()}}
 }
 
-// Steer sets the route. It does not block, and costs little if nothing changed.
-func (p *Proxy) Steer(route Route) {
+// SetRoute sets the route. It does not block, and costs little if nothing changed.
+func (p *Proxy) SetRoute(route Route) {
 	p.lock.Lock()
 	defer p.lock.Unlock()
 	if route == p.now.Route {
 		return
 	}
 	if route.Master != p.now.Master {
-		p.now.reign.end()
-		p.now.reign = newSpan()
+		p.now.sameMaster.end()
+		p.now.sameMaster = newCancelable()
 	}
 	p.now.current.end()
-	p.now.Route, p.now.current = route, newSpan()
+	p.now.Route, p.now.current = route, newCancelable()
 }
 
-func (p *Proxy) heading() heading {
+func (p *Proxy) routeState() routeState {
 	p.lock.Lock()
 	defer p.lock.Unlock()
 	return p.now
@@ -139,7 +139,7 @@ func (p *Proxy) serve(ctx context.Context, client *net.TCPConn) {
 	_ = client.SetKeepAliveConfig(p.options.keepAlive()) // fails only if the client has gone
 
 	p.held.Add(1)
-	master, reign, err := p.reach(ctx, client)
+	master, sameMaster, err := p.reach(ctx, client)
 	p.held.Add(-1)
 	if err != nil {
 		reason := NoMaster
@@ -157,7 +157,7 @@ func (p *Proxy) serve(ctx context.Context, client *net.TCPConn) {
 		client.Close()
 		master.Close()
 	}
-	defer context.AfterFunc(reign, hangUp)()
+	defer context.AfterFunc(sameMaster, hangUp)()
 	defer context.AfterFunc(ctx, hangUp)()
 	relay(client, master, hangUp)
 }
@@ -168,17 +168,17 @@ func (p *Proxy) reach(ctx context.Context, client net.Conn) (*net.TCPConn, conte
 	ctx, cancel := context.WithTimeout(ctx, p.options.Hold)
 	defer cancel()
 	for {
-		h := p.heading()
+		route := p.routeState()
 		var retry <-chan time.Time
-		if h.Open {
-			master, err := p.dial(ctx, h, client)
+		if route.Open {
+			master, err := p.dial(ctx, route, client)
 			if err == nil || errors.Is(err, errWouldLookLocal) {
-				return master, h.reign, err
+				return master, route.sameMaster, err
 			}
 			retry = time.After(retryDelay)
 		}
 		select {
-		case <-h.current.Done():
+		case <-route.current.Done():
 		case <-retry:
 		case <-ctx.Done():
 			return nil, nil, ctx.Err()
@@ -187,19 +187,19 @@ func (p *Proxy) reach(ctx context.Context, client net.Conn) (*net.TCPConn, conte
 }
 
 // dial makes one attempt, which a change of route calls off.
-func (p *Proxy) dial(ctx context.Context, h heading, client net.Conn) (*net.TCPConn, error) {
-	source, err := p.options.source(ipOf(client.RemoteAddr()), ipOf(client.LocalAddr()), h.Master.Addr())
+func (p *Proxy) dial(ctx context.Context, route routeState, client net.Conn) (*net.TCPConn, error) {
+	source, err := p.options.source(ipOf(client.RemoteAddr()), ipOf(client.LocalAddr()), route.Master.Addr())
 	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	defer context.AfterFunc(h.current, cancel)()
+	defer context.AfterFunc(route.current, cancel)()
 	dialer := net.Dialer{KeepAlive: -1, KeepAliveConfig: p.options.keepAlive()}
 	if source.IsValid() {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(source, 0))
 	}
-	master, err := dialer.DialContext(ctx, "tcp", h.Master.String())
+	master, err := dialer.DialContext(ctx, "tcp", route.Master.String())
 	if err != nil {
 		return nil, err
 	}
@@ -207,7 +207,7 @@ func (p *Proxy) dial(ctx context.Context, h heading, client net.Conn) (*net.TCPC
 	if p.options.Local(ipOf(master.LocalAddr())) && !p.options.Local(ipOf(client.RemoteAddr())) {
 		err = errWouldLookLocal
 	} else {
-		err = h.current.Err()
+		err = route.current.Err()
 	}
 	if err != nil {
 		master.Close()

@@ -59,17 +59,17 @@ func expectRefusal(t *testing.T, c *wire.Client, text string) {
 
 func TestSwitchClosesOldConnectionsAndReleasesHeldOnes(t *testing.T) {
 	old, next, p := testenv.StartRedis(t), testenv.StartRedis(t), serve(t, "127.0.0.1", usualOptions())
-	p.Steer(to(old))
+	p.SetRoute(to(old))
 	early := connect(t, p)
 	early.Must("SET", "k", "old")
 
-	p.Steer(Route{Master: to(old).Master})
+	p.SetRoute(Route{Master: to(old).Master})
 	held := connect(t, p)
 	held.Send("APPEND", "k", "next")
 	await(t, p, 1, 1)
 	early.Expect("GET k", `"old"`)
 
-	p.Steer(to(next))
+	p.SetRoute(to(next))
 	early.ExpectClosed()
 	if length := held.Receive().Int(); length != 4 {
 		t.Errorf("the held write made a value of %d bytes, so went to the old master", length)
@@ -79,7 +79,7 @@ func TestSwitchClosesOldConnectionsAndReleasesHeldOnes(t *testing.T) {
 
 func TestClientWaitsOutAMasterThatRefusesConnections(t *testing.T) {
 	master, p := testenv.StartRedis(t), serve(t, "127.0.0.1", usualOptions())
-	p.Steer(to(master))
+	p.SetRoute(to(master))
 	early := connect(t, p)
 	early.Must("PING")
 	master.Kill()
@@ -109,8 +109,8 @@ func TestProxiesShareOneLimit(t *testing.T) {
 	options.Slots = NewSlots(1)
 	first, second := serve(t, "127.0.0.1", options), serve(t, "127.0.0.1", options)
 	route := to(testenv.StartRedis(t))
-	first.Steer(route)
-	second.Steer(route)
+	first.SetRoute(route)
+	second.SetRoute(route)
 	c := connect(t, first)
 	c.Must("PING")
 	expectRefusal(t, connect(t, second), "max number of clients")
@@ -122,7 +122,7 @@ func TestProxiesShareOneLimit(t *testing.T) {
 
 func TestLargeValuesAndHalfClosePassThrough(t *testing.T) {
 	p := serve(t, "127.0.0.1", usualOptions())
-	p.Steer(to(testenv.StartRedis(t)))
+	p.SetRoute(to(testenv.StartRedis(t)))
 	c, value := connect(t, p), strings.Repeat("0123456789\r\n\x00", 300_000)
 	c.Must("RPUSH", "k", value)
 	if got := c.Must("LRANGE", "k", "0", "-1").Strings(); got[0] != value {
@@ -145,8 +145,8 @@ func TestMasterAppliesProtectedModeToRemoteClients(t *testing.T) {
 	options.Local = func(ip netip.Addr) bool { return ip == netip.MustParseAddr("127.0.0.1") }
 	master := testenv.StartRedis(t, "--protected-mode", "yes", "--enable-protected-configs", "local")
 	outer, inner := serve(t, "127.0.0.9", options), serve(t, "127.0.0.1", options)
-	outer.Steer(to(master))
-	inner.Steer(to(master))
+	outer.SetRoute(to(master))
+	inner.SetRoute(to(master))
 	remotely := func(p *Proxy) *wire.Client {
 		dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 8)}}
 		conn, err := dialer.Dial("tcp", p.Stats().Address)

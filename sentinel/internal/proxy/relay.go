@@ -20,22 +20,22 @@ func relay(client, master *net.TCPConn, hangUp func()) {
 	var requests sync.WaitGroup
 	requests.Go(func() {
 		// A master that stops reading may have said why, which is still to be copied.
-		if readErr := pour(master, client); readErr != nil {
+		if readErr := copyStream(master, client); readErr != nil {
 			hangUp()
 		} else {
 			_ = master.CloseWrite() // fails only if the master has gone
 		}
 	})
-	_ = pour(client, master) // however it ends, there is no more to deliver
+	_ = copyStream(client, master) // however it ends, there is no more to deliver
 	master.Close()
 	finishSending(client)
 	requests.Wait()
 	linger(client)
 }
 
-// pour copies until src ends or dst fails, and returns an error only from src.
+// copyStream copies until src ends or dst fails, and returns an error only from src.
 // On Linux io.Copy would splice, which ties up two descriptors more each way.
-func pour(dst, src net.Conn) error {
+func copyStream(dst, src net.Conn) error {
 	buffer := make([]byte, relayBuffer)
 	for {
 		n, err := src.Read(buffer)

@@ -23,9 +23,9 @@ var (
 	errDiverged      = errors.New("no convergence")
 )
 
-// ledger is an outside observer's record of what went over the wire. It outlives
+// observer is an outside observer's record of what went over the wire. It outlives
 // the sentinels' crashes, and shares no code with their counting.
-type ledger struct {
+type observer struct {
 	violation error
 
 	votes     map[ballot]string
@@ -52,8 +52,8 @@ type candidacy struct {
 	forced bool
 }
 
-func newLedger() ledger {
-	return ledger{
+func newObserver() observer {
+	return observer{
 		votes: map[ballot]string{}, leaders: map[uint64]*sentinel{}, masters: map[uint64]*server{},
 		forcedEpochs: map[uint64]bool{}, requestedAt: map[*sentinel]time.Duration{},
 		announced: map[*sentinel]uint64{}, standing: map[*sentinel]candidacy{}, agreed: map[[2]core.Addr]time.Duration{},
@@ -61,9 +61,9 @@ func newLedger() ledger {
 }
 
 func (w *world) fail(property error, format string, args ...any) {
-	if w.ledger.violation == nil {
-		w.ledger.violation = fmt.Errorf("%w: %s", property, fmt.Sprintf(format, args...))
-		w.note("%v", w.ledger.violation)
+	if w.observer.violation == nil {
+		w.observer.violation = fmt.Errorf("%w: %s", property, fmt.Sprintf(format, args...))
+		w.note("%v", w.observer.violation)
 	}
 }
 
@@ -72,10 +72,10 @@ func (w *world) checkVote(voter *sentinel, vote core.Vote) {
 		return
 	}
 	b := ballot{voter, vote.Epoch}
-	if earlier, voted := w.ledger.votes[b]; voted && earlier != vote.Leader {
+	if earlier, voted := w.observer.votes[b]; voted && earlier != vote.Leader {
 		w.fail(errTwoVotes, "%s chose %s and %s in epoch %d", voter.addr, earlier, vote.Leader, vote.Epoch)
 	}
-	w.ledger.votes[b] = vote.Leader
+	w.observer.votes[b] = vote.Leader
 }
 
 func (w *world) checkRequest(s *sentinel, l *link, r core.Request) {
@@ -83,10 +83,10 @@ func (w *world) checkRequest(s *sentinel, l *link, r core.Request) {
 	case core.SayHello:
 		w.checkHello(s, r.Hello)
 	case core.HandOver:
-		w.checkMandate(s)
+		w.checkMajorityVote(s)
 	case core.Promote:
-		w.checkMandate(s)
-		down, asked := s.view().Master.DownSince, w.ledger.standing[s].forced || w.ledger.requestedAt[s] > 0
+		w.checkMajorityVote(s)
+		down, asked := s.view().Master.DownSince, w.observer.standing[s].forced || w.observer.requestedAt[s] > 0
 		lastResort := asked || !down.IsZero() && w.now().Sub(down) >= s.view().FailoverTimeout
 		if target := w.serverAt(l.Addr); target != nil && !target.isMaster() && target.cannotSync && !target.hasKeys && !lastResort && target.received[core.Promote] == 0 {
 			w.fail(errUnfit, "%s has never synchronised", target.addr)
@@ -96,36 +96,36 @@ func (w *world) checkRequest(s *sentinel, l *link, r core.Request) {
 
 func (w *world) checkReply(s *sentinel, l *link, r core.Reply) {
 	if r.Opinion.Down {
-		w.ledger.agreed[[2]core.Addr{s.addr, l.Addr}] = w.clock
+		w.observer.agreed[[2]core.Addr{s.addr, l.Addr}] = w.clock
 	}
 }
 
 func (w *world) checkHello(s *sentinel, h core.Hello) {
-	if last := w.ledger.announced[s]; h.ConfigEpoch < last {
+	if last := w.observer.announced[s]; h.ConfigEpoch < last {
 		w.fail(errEpochWentBack, "%s announced %d after %d", s.addr, h.ConfigEpoch, last)
 	}
-	w.ledger.announced[s] = h.ConfigEpoch
+	w.observer.announced[s] = h.ConfigEpoch
 	// FORCE takes an epoch without asking, so it may take one that is in use.
-	if h.ConfigEpoch == 0 || w.ledger.forcedEpochs[h.ConfigEpoch] {
+	if h.ConfigEpoch == 0 || w.observer.forcedEpochs[h.ConfigEpoch] {
 		return
 	}
 	master := w.serverAt(h.Master)
-	if earlier := w.ledger.masters[h.ConfigEpoch]; earlier != nil && earlier != master {
+	if earlier := w.observer.masters[h.ConfigEpoch]; earlier != nil && earlier != master {
 		w.fail(errTwoMasters, "%s and %s under %d", earlier.addr, h.Master, h.ConfigEpoch)
 	}
-	w.ledger.masters[h.ConfigEpoch] = master
+	w.observer.masters[h.ConfigEpoch] = master
 }
 
-// checkMandate requires a majority's votes of a sentinel that changes a master.
-func (w *world) checkMandate(s *sentinel) {
-	c, votes := w.ledger.standing[s], 1
+// checkMajorityVote requires a majority's votes of a sentinel that changes a master.
+func (w *world) checkMajorityVote(s *sentinel) {
+	c, votes := w.observer.standing[s], 1
 	for _, voter := range w.sentinels {
-		if voter != s && w.ledger.votes[ballot{voter, c.epoch}] == s.id {
+		if voter != s && w.observer.votes[ballot{voter, c.epoch}] == s.id {
 			votes++
 		}
 	}
-	if !c.forced && 2*votes <= w.electorate {
-		w.fail(errMinority, "%s acted on %d votes of %d in epoch %d", s.addr, votes, w.electorate, c.epoch)
+	if !c.forced && 2*votes <= w.voters {
+		w.fail(errMinority, "%s acted on %d votes of %d in epoch %d", s.addr, votes, w.voters, c.epoch)
 	}
 }
 
@@ -134,15 +134,15 @@ func (w *world) checkEvent(s *sentinel, e events.Event) {
 	case events.VoteForLeader:
 		var vote core.Vote
 		if _, err := fmt.Sscan(e.Detail, &vote.Leader, &vote.Epoch); err == nil && vote.Leader == s.id {
-			w.ledger.standing[s] = candidacy{vote.Epoch, w.ledger.forcing}
-			w.ledger.forcedEpochs[vote.Epoch] = w.ledger.forcedEpochs[vote.Epoch] || w.ledger.forcing
+			w.observer.standing[s] = candidacy{vote.Epoch, w.observer.forcing}
+			w.observer.forcedEpochs[vote.Epoch] = w.observer.forcedEpochs[vote.Epoch] || w.observer.forcing
 		}
 	case events.Fallback:
-		if c := w.ledger.standing[s]; strings.Contains(e.Detail, "without a majority") && w.clock-w.ledger.requestedAt[s] >= 3*time.Second && w.ledger.requestedAt[s] > 0 {
-			w.ledger.standing[s], w.ledger.forcedEpochs[c.epoch] = candidacy{c.epoch, true}, true
+		if c := w.observer.standing[s]; strings.Contains(e.Detail, "without a majority") && w.clock-w.observer.requestedAt[s] >= 3*time.Second && w.observer.requestedAt[s] > 0 {
+			w.observer.standing[s], w.observer.forcedEpochs[c.epoch] = candidacy{c.epoch, true}, true
 		}
 	case events.ElectedLeader:
-		c := w.ledger.standing[s]
+		c := w.observer.standing[s]
 		// A candidate's own vote is cast when it is counted.
 		w.checkVote(s, core.Vote{Leader: s.id, Epoch: c.epoch})
 		if s.disk.Groups[0].LeaderEpoch < c.epoch {
@@ -151,10 +151,10 @@ func (w *world) checkEvent(s *sentinel, e events.Event) {
 		if c.forced {
 			return
 		}
-		if other := w.ledger.leaders[c.epoch]; other != nil {
+		if other := w.observer.leaders[c.epoch]; other != nil {
 			w.fail(errTwoLeaders, "%s and %s in epoch %d", other.addr, s.addr, c.epoch)
 		}
-		w.ledger.leaders[c.epoch] = s
+		w.observer.leaders[c.epoch] = s
 	case events.ObjectivelyDown:
 		w.checkQuorum(s)
 	}
@@ -163,7 +163,7 @@ func (w *world) checkEvent(s *sentinel, e events.Event) {
 func (w *world) checkQuorum(s *sentinel) {
 	agreeing := 1
 	for _, peer := range w.sentinels {
-		if at, ok := w.ledger.agreed[[2]core.Addr{s.addr, peer.addr}]; ok && w.clock-at <= 5*time.Second {
+		if at, ok := w.observer.agreed[[2]core.Addr{s.addr, peer.addr}]; ok && w.clock-at <= 5*time.Second {
 			agreeing++
 		}
 	}
@@ -198,8 +198,8 @@ func (w *world) converged() bool {
 	})
 }
 
-// acquainted reports whether every sentinel has saved the whole group.
-func (w *world) acquainted() bool {
+// discoveryDone reports whether every sentinel has saved the whole group.
+func (w *world) discoveryDone() bool {
 	return !slices.ContainsFunc(w.sentinels, func(s *sentinel) bool {
 		g := s.disk.Groups[0]
 		return len(g.Peers) < len(w.sentinels)-1 || len(g.Replicas) < len(w.servers)-1

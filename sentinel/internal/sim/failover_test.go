@@ -11,7 +11,7 @@ import (
 )
 
 func TestLeaderReportsAFailoverInRedisWords(t *testing.T) {
-	s := newStory(t, standard(1))
+	s := newScenario(t, standard(1))
 	s.b.priority = 10
 	s.begin()
 	s.first.kill()
@@ -54,7 +54,7 @@ func TestOutageIsLittleMoreThanTheTimeToDetect(t *testing.T) {
 			forSeeds(t, func(t *testing.T, seed uint64) {
 				l := standard(seed)
 				l.settings.RefusedAfter = c.refusedAfter
-				s := tell(t, l)
+				s := startScenario(t, l)
 				c.fault(s.first)
 				s.stays(c.least - time.Millisecond)
 				s.replaced(s.first, c.most-c.least)
@@ -65,7 +65,7 @@ func TestOutageIsLittleMoreThanTheTimeToDetect(t *testing.T) {
 
 func TestSlowMasterIsLeftAlone(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tell(t, standard(seed))
+		s := startScenario(t, standard(seed))
 		for range 10 {
 			s.first.pause()
 			s.run(downAfter - 20*time.Millisecond)
@@ -79,7 +79,7 @@ func TestSlowMasterIsLeftAlone(t *testing.T) {
 func TestQuickRestartIsWithinRefusedAfter(t *testing.T) {
 	l := standard(1)
 	l.settings.RefusedAfter = 200 * time.Millisecond
-	s := tell(t, l)
+	s := startScenario(t, l)
 	s.first.kill()
 	s.run(150 * time.Millisecond)
 	s.first.start()
@@ -89,7 +89,7 @@ func TestQuickRestartIsWithinRefusedAfter(t *testing.T) {
 }
 
 func TestSilenceIsCountedAcrossReconnects(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.first.pause()
 	for range 4 {
 		s.run(downAfter / 5)
@@ -101,7 +101,7 @@ func TestSilenceIsCountedAcrossReconnects(t *testing.T) {
 }
 
 func TestMasterThatAnswersWithAnErrorIsDown(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.first.refuses[core.Ping] = "BUSY running a script"
 	s.replaced(s.first, 1200*time.Millisecond)
 	if s.first.received[core.KillScript] == 0 {
@@ -113,21 +113,21 @@ func TestSplitVoteIsRetriedQuickly(t *testing.T) {
 	for name, dead := range map[string]int{"all three stand": 0, "two stand and the third is dead": 1} {
 		t.Run(name, func(t *testing.T) {
 			forSeeds(t, func(t *testing.T, seed uint64) {
-				s := tell(t, standard(seed))
-				for _, guard := range s.sentinels[:dead] {
-					guard.stop()
+				s := startScenario(t, standard(seed))
+				for _, supervisor := range s.sentinels[:dead] {
+					supervisor.stop()
 				}
 				// With no jitter, all finish their look at the servers at one instant.
 				jitter := s.jitter
 				s.jitter = 0
 				s.run(time.Millisecond)
-				for _, guard := range s.sentinels[dead:] {
-					s.must(guard.failover(false))
+				for _, supervisor := range s.sentinels[dead:] {
+					s.must(supervisor.failover(false))
 				}
 				s.run(2 * s.latency)
 				s.jitter = jitter
 				s.run(300 * time.Millisecond)
-				if s.ledger.leaders[1] != nil {
+				if s.observer.leaders[1] != nil {
 					t.Fatal("the first vote was not split")
 				}
 				s.saw(events.NewEpoch, "2")
@@ -141,7 +141,7 @@ func TestCandidaciesAreStaggered(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
 		l := standard(seed)
 		l.sentinels, l.settings.Quorum = 5, 3
-		s := newStory(t, l)
+		s := newScenario(t, l)
 		s.diskTime = time.Duration(2*seed) * time.Millisecond
 		s.begin()
 		s.first.kill() // which all notice in the same millisecond
@@ -156,7 +156,7 @@ func TestElectionSucceedsOnASlowNetwork(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
 		l := standard(seed)
 		l.sentinels, l.settings.DownAfter = 5, 5*time.Second
-		s := tell(t, l)
+		s := startScenario(t, l)
 		s.latency = 400 * time.Millisecond
 		s.first.kill()
 		s.replaced(s.first, 30*time.Second)
@@ -166,7 +166,7 @@ func TestElectionSucceedsOnASlowNetwork(t *testing.T) {
 func TestMinorityDoesNotFailOver(t *testing.T) {
 	l := standard(1)
 	l.settings.Quorum = 1
-	s := tell(t, l)
+	s := startScenario(t, l)
 	lone := s.sentinels[0]
 	s.partition(lone.addr.Host, s.a.addr.Host)
 	s.stays(time.Minute)
@@ -184,13 +184,13 @@ func TestMinorityDoesNotFailOver(t *testing.T) {
 func TestAnotherSentinelFinishesADeadLeadersWork(t *testing.T) {
 	for _, point := range []core.CrashPoints{core.CrashAfterElection, core.CrashAfterPromotion} {
 		forSeeds(t, func(t *testing.T, seed uint64) {
-			s := tell(t, standard(seed))
-			s.eachSentinel(func(guard *sentinel) { guard.machine.SimulateFailure(point) })
+			s := startScenario(t, standard(seed))
+			s.eachSentinel(func(supervisor *sentinel) { supervisor.machine.SimulateFailure(point) })
 			s.first.kill()
 			s.within(2*time.Second, "the leader died", func() bool {
-				return slices.ContainsFunc(s.sentinels, func(guard *sentinel) bool { return !guard.running })
+				return slices.ContainsFunc(s.sentinels, func(supervisor *sentinel) bool { return !supervisor.running })
 			})
-			s.eachSentinel(func(guard *sentinel) { guard.machine.SimulateFailure(0) })
+			s.eachSentinel(func(supervisor *sentinel) { supervisor.machine.SimulateFailure(0) })
 			promoted := slices.IndexFunc(s.servers[1:], (*server).isMaster)
 			if promoted >= 0 {
 				// Its writes outweigh any preference for the other replica.
@@ -207,7 +207,7 @@ func TestAnotherSentinelFinishesADeadLeadersWork(t *testing.T) {
 
 func TestFormerMasterIsDemotedAsSoonAsItReturns(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tell(t, standard(seed))
+		s := startScenario(t, standard(seed))
 		s.first.kill()
 		s.replaced(s.first, 2*time.Second)
 		s.run(5 * time.Second)
@@ -218,7 +218,7 @@ func TestFormerMasterIsDemotedAsSoonAsItReturns(t *testing.T) {
 }
 
 func TestFormerMasterThatForgetsItsDemotionIsDemotedAgainAtOnce(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.must(s.sentinels[0].failover(false))
 	s.replaced(s.first, time.Second)
 	s.run(5 * time.Second)
@@ -229,7 +229,7 @@ func TestFormerMasterThatForgetsItsDemotionIsDemotedAgainAtOnce(t *testing.T) {
 }
 
 func TestPromotedReplicaSavesItsRole(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.first.kill()
 	next := s.replaced(s.first, 2*time.Second)
 	s.within(time.Second, "the role was saved", func() bool { return next.received[core.SaveRole] == 1 })
@@ -237,14 +237,14 @@ func TestPromotedReplicaSavesItsRole(t *testing.T) {
 
 func TestSentinelsThatAreToldOfAReplicaFindItsMaster(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := newStory(t, standard(seed))
+		s := newScenario(t, standard(seed))
 		s.run(time.Second)
-		s.eachSentinel(func(guard *sentinel) {
-			guard.disk.Groups[0].Master = s.a.addr
-			guard.start()
+		s.eachSentinel(func(supervisor *sentinel) {
+			supervisor.disk.Groups[0].Master = s.a.addr
+			supervisor.start()
 		})
 		s.expectMaster(s.replaced(s.a, 10*time.Second), s.first)
-		s.within(5*time.Second, "all are known", s.acquainted)
+		s.within(5*time.Second, "all are known", s.discoveryDone)
 		if !s.converged() || s.a.received[core.Promote] > 0 {
 			t.Error("the group was split")
 		}
@@ -252,7 +252,7 @@ func TestSentinelsThatAreToldOfAReplicaFindItsMaster(t *testing.T) {
 }
 
 func TestFormerMasterThatReturnsEmptyIsDemotedAfterARoundOfHellos(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.first.kill()
 	s.replaced(s.first, 2*time.Second)
 	s.first.wipe()
@@ -263,7 +263,7 @@ func TestFormerMasterThatReturnsEmptyIsDemotedAfterARoundOfHellos(t *testing.T) 
 func TestReplicasMoveParallelSyncsAtATime(t *testing.T) {
 	l := standard(1)
 	l.servers, l.settings.ParallelSyncs, l.settings.FailoverTimeout = 7, 2, 30*time.Second
-	s := newStory(t, l)
+	s := newScenario(t, l)
 	s.a.priority = 1
 	s.begin()
 	s.first.kill()
@@ -292,14 +292,14 @@ func TestReplicasMoveParallelSyncsAtATime(t *testing.T) {
 
 func TestOperatorsMistakesAreUndone(t *testing.T) {
 	nowhere := core.Addr{Host: "10.9.9.9", Port: 1}
-	for name, mistake := range map[string]func(s *story){
-		"a replica is made a master":      func(s *story) { s.a.promote() },
-		"a replica follows another":       func(s *story) { s.a.follow(s.b.addr) },
-		"a replica follows nothing":       func(s *story) { s.a.follow(nowhere) },
-		"the master follows its replica":  func(s *story) { s.first.follow(s.a.addr) },
-		"roles are swapped by hand":       func(s *story) { s.a.promote(); s.first.follow(s.a.addr) },
-		"the last server follows nothing": func(s *story) { s.a.kill(); s.b.kill(); s.first.follow(nowhere) },
-		"two sentinels force two failovers": func(s *story) {
+	for name, mistake := range map[string]func(s *scenario){
+		"a replica is made a master":      func(s *scenario) { s.a.promote() },
+		"a replica follows another":       func(s *scenario) { s.a.follow(s.b.addr) },
+		"a replica follows nothing":       func(s *scenario) { s.a.follow(nowhere) },
+		"the master follows its replica":  func(s *scenario) { s.first.follow(s.a.addr) },
+		"roles are swapped by hand":       func(s *scenario) { s.a.promote(); s.first.follow(s.a.addr) },
+		"the last server follows nothing": func(s *scenario) { s.a.kill(); s.b.kill(); s.first.follow(nowhere) },
+		"two sentinels force two failovers": func(s *scenario) {
 			s.partition(s.sentinels[0].addr.Host, s.a.addr.Host)
 			s.partition(s.sentinels[1].addr.Host, s.b.addr.Host)
 			s.must(s.sentinels[0].failover(true))
@@ -311,7 +311,7 @@ func TestOperatorsMistakesAreUndone(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			l := standard(1)
 			l.settings.FailoverTimeout = 20 * time.Second
-			s := tell(t, l)
+			s := startScenario(t, l)
 			mistake(s)
 			s.within(35*time.Second, "the group recovered", s.converged)
 		})
@@ -320,7 +320,7 @@ func TestOperatorsMistakesAreUndone(t *testing.T) {
 
 func TestPausedSentinelActsAgainAfterOneRoundOfProbes(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tell(t, standard(seed))
+		s := startScenario(t, standard(seed))
 		s.eachSentinel((*sentinel).pause)
 		s.run(time.Minute)
 		s.eachSentinel((*sentinel).resume)
@@ -336,7 +336,7 @@ func TestPausedSentinelActsAgainAfterOneRoundOfProbes(t *testing.T) {
 
 func TestStallOfTheWholeMachineIsNotAFailure(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tell(t, standard(seed))
+		s := startScenario(t, standard(seed))
 		s.first.pause()
 		s.run(100 * time.Millisecond) // so that PINGs are waiting
 		s.eachSentinel((*sentinel).pause)
@@ -352,29 +352,29 @@ func TestStallOfTheWholeMachineIsNotAFailure(t *testing.T) {
 func TestIdleSentinelWakesOnceASecond(t *testing.T) {
 	l := standard(1)
 	l.settings = core.DefaultTiming().DefaultSettings(2)
-	s := tell(t, l)
+	s := startScenario(t, l)
 	s.run(time.Minute)
-	guard := s.sentinels[0]
-	ticks, version := guard.ticks, guard.saved
+	supervisor := s.sentinels[0]
+	ticks, version := supervisor.ticks, supervisor.saved
 	s.run(time.Minute)
-	if woke := guard.ticks - ticks; woke > 61 || guard.saved != version {
-		t.Errorf("in an idle minute it woke %d times and saved %d changes", woke, guard.saved-version)
+	if woke := supervisor.ticks - ticks; woke > 61 || supervisor.saved != version {
+		t.Errorf("in an idle minute it woke %d times and saved %d changes", woke, supervisor.saved-version)
 	}
 }
 
 func TestSentinelsThatAreToldOfAnUnlinkedReplicaLeaveNoSecondMaster(t *testing.T) {
-	s := newStory(t, standard(1))
+	s := newScenario(t, standard(1))
 	s.a.cannotSync = true
 	s.run(replicationStep)
-	s.eachSentinel(func(guard *sentinel) {
-		guard.disk.Groups[0].Master = s.a.addr
-		guard.start()
+	s.eachSentinel(func(supervisor *sentinel) {
+		supervisor.disk.Groups[0].Master = s.a.addr
+		supervisor.start()
 	})
 	s.expectMaster(s.replaced(s.a, 10*time.Second), s.first)
 }
 
 func TestLateReplicaOfAFormerMasterIsMovedButAChainIsLeft(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.must(s.sentinels[0].failover(false))
 	s.replaced(s.first, time.Second)
 	s.addServer(s.first.addr)

@@ -12,7 +12,7 @@ import (
 
 func TestPlannedFailoverLetsTheMasterHandOver(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tell(t, standard(seed))
+		s := startScenario(t, standard(seed))
 		s.must(s.sentinels[0].failover(false))
 		if err := s.sentinels[0].failover(false); !errors.Is(err, core.ErrInProgress) {
 			t.Errorf("a second request: %v", err)
@@ -30,7 +30,7 @@ func TestPlannedFailoverLetsTheMasterHandOver(t *testing.T) {
 
 func TestReplicaThatHasCaughtUpIsPromptedToSaySo(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tell(t, standard(seed))
+		s := startScenario(t, standard(seed))
 		s.a.slowToAck, s.b.slowToAck = true, true
 		s.must(s.sentinels[0].failover(false))
 		if next := s.replaced(s.first, 3*replicationStep); next.received[core.PromptAck] != 1 {
@@ -40,7 +40,7 @@ func TestReplicaThatHasCaughtUpIsPromptedToSaySo(t *testing.T) {
 }
 
 func TestMasterCarriesOnUntilAReplicaCanCatchUp(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.requestFailoverThenLag()
 	s.stays(time.Minute)
 	s.saw(events.AbortHandover, "the master carries on")
@@ -53,36 +53,36 @@ func TestMasterCarriesOnUntilAReplicaCanCatchUp(t *testing.T) {
 }
 
 // requestFailoverThenLag has the replicas stop, one byte short, once they have shown that they move.
-func (s *story) requestFailoverThenLag() {
+func (s *scenario) requestFailoverThenLag() {
 	s.a.lag, s.b.lag = 1, 1
 	s.run(time.Second)
 	s.must(s.sentinels[0].failover(false))
-	s.within(time.Second, "it was accepted", func() bool { return len(s.sentinels[0].rulings) > 0 })
+	s.within(time.Second, "it was accepted", func() bool { return len(s.sentinels[0].failoverReplies) > 0 })
 	s.first.diskFull = true // so that its offset stands still
 }
 
 func TestFailoverToReplicasThatDoNotMoveIsRefusedWithNoPause(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.a.stuck, s.b.stuck = true, true
 	s.run(time.Second)
 	s.must(s.sentinels[0].failover(false))
 	s.stays(1100 * time.Millisecond)
-	if err := s.sentinels[0].rulings[0].Err; !errors.Is(err, core.ErrNoGoodReplica) || s.first.received[core.HandOver] > 0 {
-		t.Errorf("the ruling is %v", err)
+	if err := s.sentinels[0].failoverReplies[0].Err; !errors.Is(err, core.ErrNoGoodReplica) || s.first.received[core.HandOver] > 0 {
+		t.Errorf("the reply is %v", err)
 	}
 	s.saw(events.Ineligible, "it has yet to catch up")
 }
 
 func TestHandoverThatNobodyAnnouncesIsFollowedAtOnce(t *testing.T) {
-	for name, interrupt := range map[string]func(*story){
-		"the leader dies": func(s *story) { s.sentinels[0].stop() },
-		"all are reset":   (*story).resetAll,
+	for name, interrupt := range map[string]func(*scenario){
+		"the leader dies": func(s *scenario) { s.sentinels[0].stop() },
+		"all are reset":   (*scenario).resetAll,
 	} {
 		t.Run(name, func(t *testing.T) {
 			forSeeds(t, func(t *testing.T, seed uint64) {
 				l := standard(seed)
 				l.settings.DownAfter = time.Minute
-				s := tell(t, l)
+				s := startScenario(t, l)
 				s.must(s.sentinels[0].failover(false))
 				s.within(time.Second, "it was ordered", func() bool { return s.first.received[core.HandOver] > 0 })
 				interrupt(s)
@@ -94,7 +94,7 @@ func TestHandoverThatNobodyAnnouncesIsFollowedAtOnce(t *testing.T) {
 
 func TestOnlyARedisMastersBlockedClientsAreClosedAheadOfAHandover(t *testing.T) {
 	for _, groupID := range []string{"", "g"} {
-		s := newStory(t, standard(1))
+		s := newScenario(t, standard(1))
 		s.first.groupID, s.first.blockedClients = groupID, true
 		s.begin()
 		s.must(s.sentinels[0].failover(false))
@@ -106,14 +106,14 @@ func TestOnlyARedisMastersBlockedClientsAreClosedAheadOfAHandover(t *testing.T) 
 }
 
 func TestRequestThatNoReplicaCanMeetEndsAtFailoverTimeout(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.requestFailoverThenLag()
 	s.stays(3*time.Minute + time.Second)
 	s.saw(events.AbortHandover, "within failover-timeout")
 }
 
 func TestVotesForAFailedHandoverDoNotHoldUpARealFailover(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.a.lag, s.b.lag = 1, 1
 	s.run(time.Second)
 	s.must(s.sentinels[0].failover(false))
@@ -130,7 +130,7 @@ func TestPlannedFailoverOfADeadMasterGoesAheadAsUsual(t *testing.T) {
 	for name, delay := range map[string]time.Duration{"before the request": 0, "during the handover": 20 * time.Millisecond} {
 		t.Run(name, func(t *testing.T) {
 			forSeeds(t, func(t *testing.T, seed uint64) {
-				s := tell(t, standard(seed))
+				s := startScenario(t, standard(seed))
 				s.after(delay, s.first.kill)
 				s.must(s.sentinels[0].failover(false))
 				s.replaced(s.first, 1300*time.Millisecond)
@@ -141,29 +141,29 @@ func TestPlannedFailoverOfADeadMasterGoesAheadAsUsual(t *testing.T) {
 
 func TestAcceptedFailoverHappensWhateverStandsInItsWay(t *testing.T) {
 	for name, c := range map[string]struct {
-		obstacle func(s *story)
+		obstacle func(s *scenario)
 		limit    time.Duration
 		fallback string
 	}{
-		"the other sentinels have just died": {func(s *story) {
+		"the other sentinels have just died": {func(s *scenario) {
 			s.sentinels[1].stop()
 			s.sentinels[2].stop()
 		}, 4 * time.Second, "without a majority"},
-		"this sentinel is cut off from the master": {func(s *story) {
+		"this sentinel is cut off from the master": {func(s *scenario) {
 			s.cut[[2]string{s.sentinels[0].addr.Host, s.first.addr.Host}] = true
 		}, 1500 * time.Millisecond, "not at work"},
-		"the master is frozen":      {func(s *story) { s.first.pause() }, 1500 * time.Millisecond, "not at work"},
-		"the master is dead":        {func(s *story) { s.first.kill() }, 100 * time.Millisecond, "not at work"},
-		"there is no FAILOVER":      {func(s *story) { s.first.refuses[core.HandOver] = "ERR unknown command 'FAILOVER'" }, 100 * time.Millisecond, "unknown command"},
-		"there is no right to it":   {func(s *story) { s.first.refuses[core.HandOver] = "NOPERM no" }, 100 * time.Millisecond, "NOPERM"},
-		"the master keeps refusing": {func(s *story) { s.first.refuses[core.HandOver] = "ERR no" }, time.Second, "ERR no"},
-		"replicas use a name that is not resolved here": {func(s *story) {
+		"the master is frozen":      {func(s *scenario) { s.first.pause() }, 1500 * time.Millisecond, "not at work"},
+		"the master is dead":        {func(s *scenario) { s.first.kill() }, 100 * time.Millisecond, "not at work"},
+		"there is no FAILOVER":      {func(s *scenario) { s.first.refuses[core.HandOver] = "ERR unknown command 'FAILOVER'" }, 100 * time.Millisecond, "unknown command"},
+		"there is no right to it":   {func(s *scenario) { s.first.refuses[core.HandOver] = "NOPERM no" }, 100 * time.Millisecond, "NOPERM"},
+		"the master keeps refusing": {func(s *scenario) { s.first.refuses[core.HandOver] = "ERR no" }, time.Second, "ERR no"},
+		"replicas use a name that is not resolved here": {func(s *scenario) {
 			s.dns["db"] = s.first.addr.Host
 			s.a.source.Host, s.b.source.Host = "db", "db"
 			s.run(5 * time.Minute)
 			s.never(events.FixReplicaConfig)
 		}, 300 * time.Millisecond, ""},
-		"the master has paused writes and holds a hello": {func(s *story) {
+		"the master has paused writes and holds a hello": {func(s *scenario) {
 			s.first.writesPaused = true
 			s.run(2100 * time.Millisecond)
 		}, 600 * time.Millisecond, ""},
@@ -172,11 +172,11 @@ func TestAcceptedFailoverHappensWhateverStandsInItsWay(t *testing.T) {
 			forSeeds(t, func(t *testing.T, seed uint64) {
 				l := standard(seed)
 				l.settings.DownAfter = time.Minute
-				s := tell(t, l)
+				s := startScenario(t, l)
 				c.obstacle(s)
 				s.must(s.sentinels[0].failover(false))
 				s.replaced(s.first, c.limit)
-				s.must(s.sentinels[0].rulings[0].Err)
+				s.must(s.sentinels[0].failoverReplies[0].Err)
 				if c.fallback == "" {
 					s.never(events.Fallback)
 				} else {
@@ -188,28 +188,28 @@ func TestAcceptedFailoverHappensWhateverStandsInItsWay(t *testing.T) {
 }
 
 func TestMasterThatHasPausedWritesIsNotDown(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.first.writesPaused = true
 	s.stays(time.Minute)
 	s.never(events.SubjectivelyDown)
 }
 
 func TestPlannedFailoverNeedsAReplicaInSync(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.a.cannotSync, s.b.cannotSync = true, true
 	s.run(replicationStep)
 	s.must(s.sentinels[0].failover(false))
 	s.stays(1100 * time.Millisecond)
-	err := s.sentinels[0].rulings[0].Err
+	err := s.sentinels[0].failoverReplies[0].Err
 	if !errors.Is(err, core.ErrNoGoodReplica) || !strings.Contains(err.Error(), "10.0.0.2:6379: it is not in sync with the master") {
-		t.Errorf("the ruling is %v", err)
+		t.Errorf("the reply is %v", err)
 	}
 	s.a.cannotSync = false
 	s.stays(10 * time.Second)
 }
 
 func TestOnlyAnOperatorHasALiveMasterPassedOver(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.first.refuses[core.HandOver], s.first.wantsHandover = "NOPERM no", true
 	s.first.publish(core.HandoverHint)
 	s.stays(30 * time.Second)
@@ -218,7 +218,7 @@ func TestOnlyAnOperatorHasALiveMasterPassedOver(t *testing.T) {
 
 func TestMasterThatIsShuttingDownIsReplacedAtOnce(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tell(t, standard(seed))
+		s := startScenario(t, standard(seed))
 		s.first.wantsHandover = true
 		s.first.publish(core.HandoverHint)
 		next := s.replaced(s.first, 2*replicationStep+50*time.Millisecond)
@@ -230,7 +230,7 @@ func TestMasterThatIsShuttingDownIsReplacedAtOnce(t *testing.T) {
 
 func TestSlowHandoverIsWatchedCloselyAgainAfterAHint(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tell(t, standard(seed))
+		s := startScenario(t, standard(seed))
 		s.requestFailoverThenLag()
 		s.stays(time.Second + time.Duration(seed%10)*10*time.Millisecond)
 		s.a.lag, s.b.lag = 0, 0
@@ -241,7 +241,7 @@ func TestSlowHandoverIsWatchedCloselyAgainAfterAHint(t *testing.T) {
 }
 
 func TestPublishedHintAloneStartsNothing(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	for _, server := range s.servers {
 		server.publish(core.HandoverHint)
 	}
@@ -250,7 +250,7 @@ func TestPublishedHintAloneStartsNothing(t *testing.T) {
 }
 
 func TestRefusedHandoversDoNotDelayAFailover(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.first.refuses[core.HandOver], s.first.wantsHandover = "NOPERM no", true
 	s.first.publish(core.HandoverHint)
 	s.run(20 * time.Second)

@@ -9,9 +9,9 @@ import (
 
 const quorumTimeout = 2 * time.Second
 
-// seat models a server in quorum mode as far as a sentinel can see it. The real
+// member models a server in quorum mode as far as a sentinel can see it. The real
 // rules have a simulator of their own.
-type seat struct {
+type member struct {
 	members        []*server
 	group          string
 	term, promised int64
@@ -30,7 +30,7 @@ func nobody() core.Addr { return core.Addr{Host: "?"} }
 func (w *world) formGroup(members ...*server) {
 	group := w.newID()
 	for _, s := range members {
-		s.seat = &seat{
+		s.member = &member{
 			members: members, group: group, term: 1, promised: 1, intact: true,
 			backedAt: w.clock, takeoverTime: 5 * time.Millisecond,
 		}
@@ -39,69 +39,69 @@ func (w *world) formGroup(members ...*server) {
 
 // inReach returns the members that s can talk to, itself included.
 func (s *server) inReach() []*server {
-	return slices.DeleteFunc(slices.Clone(s.seat.members), func(other *server) bool { return other != s && !s.reaches(other) })
+	return slices.DeleteFunc(slices.Clone(s.member.members), func(other *server) bool { return other != s && !s.reaches(other) })
 }
 
 func (s *server) majorityLost() bool {
-	return s.seat != nil && s.isMaster() && s.w.clock-s.seat.backedAt > quorumTimeout
+	return s.member != nil && s.isMaster() && s.w.clock-s.member.backedAt > quorumTimeout
 }
 
-// keepSeat follows the winner of the highest term, or counts a master's followers.
-func (s *server) keepSeat() {
+// stepMember follows the winner of the highest term, or counts a master's followers.
+func (s *server) stepMember() {
 	followers := 1
 	for _, other := range s.inReach() {
-		if other != s && other.isMaster() && other.seat.term >= s.seat.promised {
+		if other != s && other.isMaster() && other.member.term >= s.member.promised {
 			s.follow(other.addr)
-			s.seat.term, s.seat.promised, s.seat.intact = other.seat.term, other.seat.term, true
+			s.member.term, s.member.promised, s.member.intact = other.member.term, other.member.term, true
 		}
 		if other.linked && other.source == s.addr {
 			followers++
 		}
 	}
-	if 2*followers > len(s.seat.members) {
-		s.seat.backedAt = s.w.clock
+	if 2*followers > len(s.member.members) {
+		s.member.backedAt = s.w.clock
 	}
 }
 
 func (s *server) takeOver() {
-	if s.isMaster() || s.seat.standing {
+	if s.isMaster() || s.member.standing {
 		return
 	}
 	backers, intact, term := s.inReach(), 0, int64(0)
 	for _, other := range backers {
-		term = max(term, other.seat.promised+1)
-		if other.seat.intact {
+		term = max(term, other.member.promised+1)
+		if other.member.intact {
 			intact++
 		}
 	}
-	if 2*intact <= len(s.seat.members) && len(backers) < len(s.seat.members) {
-		s.seat.failure = "too few members answer"
+	if 2*intact <= len(s.member.members) && len(backers) < len(s.member.members) {
+		s.member.failure = "too few members answer"
 		return
 	}
 	for _, other := range backers {
 		other.follow(nobody())
-		other.seat.promised, other.seat.standing, other.seat.failure = term, other == s, ""
+		other.member.promised, other.member.standing, other.member.failure = term, other == s, ""
 	}
-	s.w.after(s.seat.takeoverTime, func() {
-		if s.running && s.seat.standing && s.seat.promised == term {
-			s.seat.term, s.seat.standing, s.seat.intact, s.seat.backedAt = term, false, true, s.w.clock
+	s.w.after(s.member.takeoverTime, func() {
+		if s.running && s.member.standing && s.member.promised == term {
+			s.member.term, s.member.standing, s.member.intact, s.member.backedAt = term, false, true, s.w.clock
 			s.source = core.Addr{}
 			s.branch()
 		}
 	})
 }
 
-func (s *server) describeSeat() *core.Seat {
-	if s.seat == nil {
+func (s *server) quorumInfo() *core.QuorumInfo {
+	if s.member == nil {
 		return nil
 	}
-	described := &core.Seat{
-		Group: s.seat.group, Self: s.addr.String(), Listed: true, Term: s.seat.term, Promised: s.seat.promised,
-		Intact: s.seat.intact, Standing: s.seat.standing, MajorityLost: s.majorityLost(), Failure: s.seat.failure,
+	described := &core.QuorumInfo{
+		Group: s.member.group, Self: s.addr.String(), Listed: true, Term: s.member.term, Promised: s.member.promised,
+		Intact: s.member.intact, Standing: s.member.standing, MajorityLost: s.majorityLost(), Failure: s.member.failure,
 	}
-	for _, other := range s.seat.members {
+	for _, other := range s.member.members {
 		described.Members = append(described.Members,
-			core.Colleague{Name: other.addr.String(), Reachable: other == s || s.reaches(other), Intact: other.seat.intact})
+			core.QuorumMember{Name: other.addr.String(), Reachable: other == s || s.reaches(other), Intact: other.member.intact})
 	}
 	return described
 }

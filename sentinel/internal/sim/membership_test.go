@@ -11,10 +11,10 @@ import (
 )
 
 func TestReplacedSentinelsAreReportedButOnlyForgottenOnRequest(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	retired, survivor := s.sentinels[0], s.sentinels[1]
-	forget := func(guard *sentinel, id string) error {
-		return guard.operate(func(m *core.Machine, now time.Time) error { return m.Forget(now, groupName, id, core.Addr{}) })
+	forget := func(supervisor *sentinel, id string) error {
+		return supervisor.operate(func(m *core.Machine, now time.Time) error { return m.Forget(now, groupName, id, core.Addr{}) })
 	}
 	if err := forget(survivor, retired.id); !errors.Is(err, core.ErrStillAlive) {
 		t.Errorf("forgetting a live sentinel: %v", err)
@@ -37,7 +37,7 @@ func TestReplacedSentinelsAreReportedButOnlyForgottenOnRequest(t *testing.T) {
 }
 
 func TestSentinelIsCountedOnceWhenItsIDOrAddressChanges(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	reborn, moved, watcher := s.sentinels[0], s.sentinels[1], s.sentinels[2]
 	reborn.stop()
 	reborn.id = s.newID()
@@ -55,25 +55,25 @@ func TestSentinelIsCountedOnceWhenItsIDOrAddressChanges(t *testing.T) {
 }
 
 // neighbours adds a second group, whose master has the same name.
-func (s *story) neighbours() (master *server, guard *sentinel) {
+func (s *scenario) neighbours() (master *server, supervisor *sentinel) {
 	master = s.addServer(core.Addr{})
 	master.hasKeys = true
-	guard = s.addSentinel(master.addr, standard(1).settings)
-	guard.start()
-	return master, guard
+	supervisor = s.addSentinel(master.addr, standard(1).settings)
+	supervisor.start()
+	return master, supervisor
 }
 
 func TestServerOfAnotherGroupAtAReusedAddress(t *testing.T) {
-	for name, join := range map[string]func(s *story){
-		"its replica": func(s *story) {
+	for name, join := range map[string]func(s *scenario){
+		"its replica": func(s *scenario) {
 			master, _ := s.neighbours()
 			s.a.source = master.addr
 		},
-		"its master": func(s *story) {
+		"its master": func(s *scenario) {
 			s.a.source, s.a.hasKeys = core.Addr{}, true
 			s.addServer(s.a.addr)
 		},
-		"its lone master": func(s *story) {
+		"its lone master": func(s *scenario) {
 			s.a.source, s.a.hasKeys = core.Addr{}, true
 			s.addSentinel(s.a.addr, standard(1).settings).start()
 		},
@@ -81,7 +81,7 @@ func TestServerOfAnotherGroupAtAReusedAddress(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			l := standard(1)
 			l.settings.FailoverTimeout = 10 * time.Second
-			s := tell(t, l)
+			s := startScenario(t, l)
 			s.a.kill()
 			s.a.wipe()
 			s.a.priority = 1
@@ -92,12 +92,12 @@ func TestServerOfAnotherGroupAtAReusedAddress(t *testing.T) {
 
 			s.first.kill()
 			s.run(time.Minute)
-			for i, guard := range s.sentinels {
+			for i, supervisor := range s.sentinels {
 				if i < 3 {
-					s.expectMaster(guard.master(), s.b)
+					s.expectMaster(supervisor.master(), s.b)
 				}
-				if want := map[bool]int{true: 2, false: 0}[i < 3]; len(guard.view().Peers) != want {
-					t.Errorf("the groups' sentinels have met: %+v", guard.view().Peers)
+				if want := map[bool]int{true: 2, false: 0}[i < 3]; len(supervisor.view().Peers) != want {
+					t.Errorf("the groups' sentinels have met: %+v", supervisor.view().Peers)
 				}
 			}
 			if s.a.received[core.Promote]+s.a.received[core.Follow] > 0 {
@@ -108,22 +108,22 @@ func TestServerOfAnotherGroupAtAReusedAddress(t *testing.T) {
 }
 
 func TestMasterOfAnotherGroupAtTheMastersAddress(t *testing.T) {
-	watchedBy := func(name string, epoch uint64) func(*story) {
-		return func(s *story) {
-			guard := s.addSentinel(s.first.addr, standard(1).settings)
-			guard.disk.Groups[0].Name, guard.disk.Groups[0].ConfigEpoch = name, epoch
-			guard.start()
+	watchedBy := func(name string, epoch uint64) func(*scenario) {
+		return func(s *scenario) {
+			supervisor := s.addSentinel(s.first.addr, standard(1).settings)
+			supervisor.disk.Groups[0].Name, supervisor.disk.Groups[0].ConfigEpoch = name, epoch
+			supervisor.start()
 		}
 	}
 	for name, c := range map[string]struct {
 		failedOver bool
-		identity   func(*story)
+		identity   func(*scenario)
 	}{
-		"with its ID, before the failover": {false, func(s *story) { s.first.groupID = groupName + "@10.9.9.9:6379" }},
-		"with its ID":                      {true, func(s *story) { s.first.groupID = groupName + "@10.9.9.9:6379" }},
-		"with an ID of another name":       {true, func(s *story) { s.first.groupID = "other@10.0.0.1:6379" }},
-		"watched under another name":       {true, func(s *story) { s.first.groupID = ""; watchedBy("other", 0)(s) }},
-		"with failovers of its own":        {true, func(s *story) { s.first.groupID = ""; watchedBy(groupName, 7)(s) }},
+		"with its ID, before the failover": {false, func(s *scenario) { s.first.groupID = groupName + "@10.9.9.9:6379" }},
+		"with its ID":                      {true, func(s *scenario) { s.first.groupID = groupName + "@10.9.9.9:6379" }},
+		"with an ID of another name":       {true, func(s *scenario) { s.first.groupID = "other@10.0.0.1:6379" }},
+		"watched under another name":       {true, func(s *scenario) { s.first.groupID = ""; watchedBy("other", 0)(s) }},
+		"with failovers of its own":        {true, func(s *scenario) { s.first.groupID = ""; watchedBy(groupName, 7)(s) }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := withGroupID(t)
@@ -147,8 +147,8 @@ func TestMasterOfAnotherGroupAtTheMastersAddress(t *testing.T) {
 	}
 }
 
-func withGroupID(t *testing.T) *story {
-	s := newStory(t, standard(1))
+func withGroupID(t *testing.T) *scenario {
+	s := newScenario(t, standard(1))
 	for _, server := range s.servers {
 		server.groupID = groupName + "@10.0.0.1:6379"
 	}
@@ -157,32 +157,32 @@ func withGroupID(t *testing.T) *story {
 }
 
 func TestMemberThatReturnsWithRecreatedCompanionsIsDemoted(t *testing.T) {
-	freshSentinel := func(s *story, master *server) { s.addSentinel(master.addr, standard(1).settings).start() }
-	restartSentinels := func(s *story) {
+	freshSentinel := func(s *scenario, master *server) { s.addSentinel(master.addr, standard(1).settings).start() }
+	restartSentinels := func(s *scenario) {
 		s.eachSentinel((*sentinel).stop)
 		s.eachSentinel((*sentinel).start)
 		s.run(time.Second)
 	}
 	for name, c := range map[string]struct {
 		replica    bool
-		companions func(s *story, returning *server)
+		companions func(s *scenario, returning *server)
 	}{
 		"a sentinel": {false, freshSentinel},
-		"a replica":  {false, func(s *story, master *server) { s.addServer(master.addr) }},
-		"both, after the sentinels restarted": {false, func(s *story, master *server) {
+		"a replica":  {false, func(s *scenario, master *server) { s.addServer(master.addr) }},
+		"both, after the sentinels restarted": {false, func(s *scenario, master *server) {
 			restartSentinels(s)
 			s.addServer(master.addr)
 			freshSentinel(s, master)
 		}},
-		"a sentinel that has given it an ID": {false, func(s *story, master *server) {
+		"a sentinel that has given it an ID": {false, func(s *scenario, master *server) {
 			master.groupID = groupName + "@" + master.addr.String()
 			freshSentinel(s, master)
 		}},
-		"a sentinel that calls it by another address": {false, func(s *story, master *server) {
+		"a sentinel that calls it by another address": {false, func(s *scenario, master *server) {
 			master.alias, master.groupID, master.founded = "10.0.5.1", groupName+"@10.0.5.1:6379", true
 			s.addSentinel(core.Addr{Host: master.alias, Port: serverPort}, standard(1).settings).start()
 		}},
-		"a replica's own sentinel": {true, func(s *story, master *server) {
+		"a replica's own sentinel": {true, func(s *scenario, master *server) {
 			s.sentinels[0].stop()
 			s.run(2 * time.Second)
 			master.groupID = groupName + "@" + master.addr.String()
@@ -206,7 +206,7 @@ func TestMemberThatReturnsWithRecreatedCompanionsIsDemoted(t *testing.T) {
 }
 
 func TestSentinelThatSleptThroughTheReplacementOfAllOthersCatchesUp(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	sleeper := s.sentinels[0]
 	s.eachSentinel((*sentinel).stop)
 	s.first.kill()
@@ -222,7 +222,7 @@ func TestSentinelThatSleptThroughTheReplacementOfAllOthersCatchesUp(t *testing.T
 }
 
 func TestSentinelOnTwoNetworksKeepsOneAddress(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	twice := s.sentinels[0]
 	alias := core.Hello{Addr: core.Addr{Host: "192.168.0.1", Port: sentinelPort}, ID: twice.id, Group: groupName, Master: s.first.addr}
 	for range 10 {
@@ -235,7 +235,7 @@ func TestSentinelOnTwoNetworksKeepsOneAddress(t *testing.T) {
 func TestAbsurdEpochBlocksNoElection(t *testing.T) {
 	const highestPlausible = 0
 	for _, epoch := range []uint64{highestPlausible, 1<<62 - 1, 1<<63 - 1} {
-		s := tell(t, standard(1))
+		s := startScenario(t, standard(1))
 		epoch = cmp.Or(epoch, uint64(s.now().UnixNano()))
 		from := s.sentinels[0]
 		s.first.publish(core.Hello{Addr: from.addr, ID: from.id, Group: groupName, Master: s.first.addr, CurrentEpoch: epoch}.String())
@@ -254,7 +254,7 @@ func TestAbsurdEpochBlocksNoElection(t *testing.T) {
 }
 
 func TestInstanceThatRefusesTheCredentialsShowsAsDisconnected(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.a.refuses[core.Ping] = "NOAUTH Authentication required."
 	s.run(time.Second)
 	if replicas := s.sentinels[0].view().Replicas; replicas[0].Connected || !replicas[1].Connected {
@@ -263,7 +263,7 @@ func TestInstanceThatRefusesTheCredentialsShowsAsDisconnected(t *testing.T) {
 }
 
 func TestSentinelOfAnotherGroupAtAReusedAddress(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	_, stranger := s.neighbours()
 	stranger.stop()
 	theirs := &stranger.disk.Groups[0]
@@ -274,7 +274,7 @@ func TestSentinelOfAnotherGroupAtAReusedAddress(t *testing.T) {
 }
 
 func TestServerThatRestartsEmptyIsStillOurs(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.a.kill()
 	s.a.wipe()
 	s.a.source = core.Addr{}
@@ -284,7 +284,7 @@ func TestServerThatRestartsEmptyIsStillOurs(t *testing.T) {
 }
 
 func TestMissingRightsAreNamedBeforeTheyAreNeeded(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.a.refuses[core.Promote] = "NOPERM no"
 	s.run(5 * time.Minute)
 	s.saw(events.MissingRights, "10.0.0.2 6379 @ mymaster 10.0.0.1 6379 #the server refuses this sentinel: +slaveof")

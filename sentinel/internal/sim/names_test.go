@@ -10,23 +10,23 @@ import (
 
 // withNames has the sentinels know the master, and the master list one replica,
 // by name.
-func withNames(t *testing.T, announce bool) *story {
-	s := newStory(t, standard(1))
+func withNames(t *testing.T, announce bool) *scenario {
+	s := newScenario(t, standard(1))
 	s.dns["db-1"], s.dns["db-2"] = s.first.addr.Host, s.a.addr.Host
 	s.a.announce = core.Addr{Host: "db-2", Port: serverPort}
-	s.eachSentinel(func(guard *sentinel) {
-		guard.disk.Options.ResolveHostnames, guard.disk.Options.AnnounceHostnames = true, announce
-		guard.disk.Groups[0].Master.Host = "db-1"
+	s.eachSentinel(func(supervisor *sentinel) {
+		supervisor.disk.Options.ResolveHostnames, supervisor.disk.Options.AnnounceHostnames = true, announce
+		supervisor.disk.Groups[0].Master.Host = "db-1"
 	})
 	return s
 }
 
 func TestServerKnownByNameAndAddressHasOneEntry(t *testing.T) {
 	s := withNames(t, true)
-	guard := s.sentinels[0]
-	guard.disk.Groups[0].Replicas = []core.Addr{s.a.addr, s.a.announce, s.first.addr}
+	supervisor := s.sentinels[0]
+	supervisor.disk.Groups[0].Replicas = []core.Addr{s.a.addr, s.a.announce, s.first.addr}
 	s.begin()
-	replicas := guard.view().Replicas
+	replicas := supervisor.view().Replicas
 	if len(replicas) != 2 || replicas[0].Name != "db-2:6379" {
 		t.Fatalf("replicas: %+v", replicas)
 	}
@@ -128,7 +128,7 @@ func TestNameThatGivesItsAddressesInTurnDoesNotFlap(t *testing.T) {
 }
 
 func TestReplicaThatAnswersAtTwoAddressesHasOneEntry(t *testing.T) {
-	s := newStory(t, standard(1))
+	s := newScenario(t, standard(1))
 	s.a.alias = "10.0.5.2"
 	s.sentinels[0].disk.Groups[0].Replicas = []core.Addr{{Host: s.a.alias, Port: serverPort}}
 	s.begin()

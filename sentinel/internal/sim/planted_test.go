@@ -34,7 +34,7 @@ func plantedBugs() []planted.Bug {
 			Right: "seenDown && 1+agreeingPeers >= quorum", Wrong: "seenDown", Breaks: []error{errNoQuorum}},
 		{Name: "a replica that never synchronised is eligible", File: core + "selection.go",
 			Right: "case !info.NeverLinked:", Wrong: "case true:", Breaks: []error{errUnfit}},
-		{Name: "servers that are astray are left so", File: core + "machine.go",
+		{Name: "misconfigured servers are left so", File: core + "machine.go",
 			Right: "m.reconcile(g)", Wrong: "", Breaks: []error{errDiverged}},
 	}
 }

@@ -9,23 +9,23 @@ import (
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 
-// newQuorumStory is newStory with the first three servers in quorum mode.
-func newQuorumStory(t *testing.T, l layout) *story {
-	s := newStory(t, l)
+// newQuorumScenario is newScenario with the first three servers in quorum mode.
+func newQuorumScenario(t *testing.T, l layout) *scenario {
+	s := newScenario(t, l)
 	s.formGroup(s.first, s.a, s.b)
 	return s
 }
 
-func tellQuorum(t *testing.T, seed uint64) *story {
+func startQuorumScenario(t *testing.T, seed uint64) *scenario {
 	t.Helper()
-	s := newQuorumStory(t, standard(seed))
+	s := newQuorumScenario(t, standard(seed))
 	s.begin()
 	return s
 }
 
-func (s *story) sever(a, b *server) { s.cut[[2]string{a.addr.Host, b.addr.Host}] = true }
+func (s *scenario) sever(a, b *server) { s.cut[[2]string{a.addr.Host, b.addr.Host}] = true }
 
-func (s *story) expectPromotions(want int) {
+func (s *scenario) expectPromotions(want int) {
 	s.t.Helper()
 	got := 0
 	for _, server := range s.servers {
@@ -39,7 +39,7 @@ func (s *story) expectPromotions(want int) {
 func TestOnlyMembersArePromoted(t *testing.T) {
 	l := standard(1)
 	l.servers = 4
-	s := newQuorumStory(t, l)
+	s := newQuorumScenario(t, l)
 	outsider := s.servers[3]
 	outsider.priority, s.b.priority = 1, 50
 	s.begin()
@@ -50,7 +50,7 @@ func TestOnlyMembersArePromoted(t *testing.T) {
 		t.Error("the outsider needs an order to follow, and the member none")
 	}
 
-	s.scene()
+	s.beginPhase()
 	s.b.kill()
 	s.stays(10 * time.Second)
 	s.saw(events.Ineligible, "it is not in quorum-members")
@@ -59,18 +59,18 @@ func TestOnlyMembersArePromoted(t *testing.T) {
 func TestAnIntactMemberIsPreferredToOneThatClaimsMore(t *testing.T) {
 	l := standard(1)
 	l.servers = 5
-	s := newStory(t, l)
+	s := newScenario(t, l)
 	s.formGroup(s.servers...)
 	s.begin()
 	s.first.kill()
-	s.b.seat.intact, s.b.seat.term = false, 2
+	s.b.member.intact, s.b.member.term = false, 2
 	if s.replaced(s.first, 1200*time.Millisecond) == s.b {
 		t.Error("it must first drop its data, and fetch all of another's")
 	}
 }
 
 func TestAMemberIsPromotedHoweverLongItWasCutOff(t *testing.T) {
-	s := newQuorumStory(t, standard(1))
+	s := newQuorumScenario(t, standard(1))
 	s.a.priority = 0
 	s.begin()
 	s.sever(s.first, s.b)
@@ -80,20 +80,20 @@ func TestAMemberIsPromotedHoweverLongItWasCutOff(t *testing.T) {
 }
 
 func TestSentinelsFollowTheWinnerOfTheHighestTerm(t *testing.T) {
-	for name, prepare := range map[string]func(*story){
-		"the master steps down":       func(*story) {},
-		"the master knows nothing":    func(s *story) { s.sever(s.first, s.a); s.sever(s.first, s.b) },
-		"the master is back at once":  func(s *story) { s.first.kill(); s.first.start() },
-		"the winner has priority 0":   func(s *story) { s.b.priority = 0; s.run(time.Minute) },
-		"the master is back, emptied": func(s *story) { s.first.kill(); s.first.wipe(); s.first.start() },
+	for name, prepare := range map[string]func(*scenario){
+		"the master steps down":       func(*scenario) {},
+		"the master knows nothing":    func(s *scenario) { s.sever(s.first, s.a); s.sever(s.first, s.b) },
+		"the master is back at once":  func(s *scenario) { s.first.kill(); s.first.start() },
+		"the winner has priority 0":   func(s *scenario) { s.b.priority = 0; s.run(time.Minute) },
+		"the master is back, emptied": func(s *scenario) { s.first.kill(); s.first.wipe(); s.first.start() },
 	} {
 		t.Run(name, func(t *testing.T) {
 			forSeeds(t, func(t *testing.T, seed uint64) {
-				s := tellQuorum(t, seed)
+				s := startQuorumScenario(t, seed)
 				prepare(s)
 				s.b.takeOver()
 				s.expectMaster(s.replaced(s.first, quorumTimeout+500*time.Millisecond), s.b)
-				s.scene()
+				s.beginPhase()
 				s.stays(time.Minute)
 				s.expectPromotions(0)
 				if s.b.received[core.Follow] != 0 {
@@ -105,7 +105,7 @@ func TestSentinelsFollowTheWinnerOfTheHighestTerm(t *testing.T) {
 }
 
 func TestNewSentinelsFindTheWinnerThroughAFormerMaster(t *testing.T) {
-	s := newQuorumStory(t, standard(1))
+	s := newQuorumScenario(t, standard(1))
 	s.b.takeOver()
 	s.run(time.Second)
 	s.eachSentinel((*sentinel).start)
@@ -115,12 +115,12 @@ func TestNewSentinelsFindTheWinnerThroughAFormerMaster(t *testing.T) {
 
 func TestMasterWithoutAMajorityIsReplacedIfTheOthersHaveOne(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tellQuorum(t, seed)
+		s := startQuorumScenario(t, seed)
 		s.sever(s.first, s.a)
 		s.sever(s.first, s.b)
 		// Sooner than down-after would make of its errors.
 		s.replaced(s.first, quorumTimeout+downAfter/4)
-		s.scene()
+		s.beginPhase()
 		s.stays(time.Minute)
 		s.heal()
 		s.within(time.Second, "the old master followed", s.converged)
@@ -129,14 +129,14 @@ func TestMasterWithoutAMajorityIsReplacedIfTheOthersHaveOne(t *testing.T) {
 }
 
 func TestMasterWithoutAMajorityStaysIfNobodyHasOne(t *testing.T) {
-	s := tellQuorum(t, 1)
+	s := startQuorumScenario(t, 1)
 	s.sever(s.first, s.a)
 	s.b.kill()
 	s.stays(time.Minute)
 	s.saw(events.Ineligible, "no safe takeover: it needs 2 intact members or all 3, but has 1, of which 1 intact")
 	s.never(events.ObjectivelyDown, events.TryFailover)
-	if complaints := len(s.events(events.AbortNoGoodReplica)); complaints > len(s.sentinels) {
-		t.Errorf("%d complaints about one state", complaints)
+	if reports := len(s.events(events.AbortNoGoodReplica)); reports > len(s.sentinels) {
+		t.Errorf("%d reports about one state", reports)
 	}
 	s.b.start()
 	s.sever(s.first, s.b)
@@ -144,9 +144,9 @@ func TestMasterWithoutAMajorityStaysIfNobodyHasOne(t *testing.T) {
 }
 
 func TestNoTakeoverIsOrderedWithoutAnIntactMajority(t *testing.T) {
-	s := tellQuorum(t, 1)
+	s := startQuorumScenario(t, 1)
 	s.first.kill()
-	s.b.seat.intact = false
+	s.b.member.intact = false
 	s.stays(time.Minute)
 	s.saw(events.Ineligible, "but has 2, of which 1 intact")
 	if err := s.sentinels[0].failover(true); !errors.Is(err, core.ErrNoGoodReplica) {
@@ -155,13 +155,13 @@ func TestNoTakeoverIsOrderedWithoutAnIntactMajority(t *testing.T) {
 	s.expectPromotions(0)
 
 	// With every member there, no better copy can exist.
-	s.first.seat.intact, s.first.priority = false, 0
+	s.first.member.intact, s.first.priority = false, 0
 	s.first.start()
 	s.replaced(s.first, 5*time.Second)
 }
 
 func TestAFailedTakeoverIsReportedAndTriedAgain(t *testing.T) {
-	s := newQuorumStory(t, standard(1))
+	s := newQuorumScenario(t, standard(1))
 	s.a.priority = 1
 	s.begin()
 	s.latency = 20 * time.Millisecond
@@ -178,37 +178,37 @@ func TestSentinelsLetAMemberFinishItsOwnTakeover(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
 		l := standard(seed)
 		l.settings.FailoverTimeout = 5 * time.Second
-		s := newQuorumStory(t, l)
-		s.a.priority, s.b.seat.takeoverTime = 1, 20*time.Second
+		s := newQuorumScenario(t, l)
+		s.a.priority, s.b.member.takeoverTime = 1, 20*time.Second
 		s.begin()
 		s.first.kill()
 		s.b.takeOver()
 		s.expectMaster(s.replaced(s.first, 22*time.Second), s.b)
-		if s.a.received[core.Promote] != 0 || s.b.seat.term != 2 {
+		if s.a.received[core.Promote] != 0 || s.b.member.term != 2 {
 			t.Error("a rival was set against it")
 		}
 	})
 }
 
 func TestALeaderAcceptsAnotherWinnerThanItsChoice(t *testing.T) {
-	s := newQuorumStory(t, standard(1))
-	s.a.priority, s.a.seat.takeoverTime = 1, time.Second
+	s := newQuorumScenario(t, standard(1))
+	s.a.priority, s.a.member.takeoverTime = 1, time.Second
 	s.begin()
 	s.first.kill()
-	s.within(2*time.Second, "the chosen member stood", func() bool { return s.a.seat.standing })
+	s.within(2*time.Second, "the chosen member stood", func() bool { return s.a.member.standing })
 	s.b.takeOver()
 	s.expectMaster(s.replaced(s.first, 200*time.Millisecond), s.b)
 	s.expectPromotions(1)
 }
 
 func TestHandoversKeepTheirSpeedInQuorumMode(t *testing.T) {
-	for name, ask := range map[string]func(*story){
-		"SENTINEL FAILOVER": func(s *story) { s.must(s.sentinels[0].failover(false)) },
-		"shutdown":          func(s *story) { s.first.wantsHandover = true; s.first.publish(core.HandoverHint) },
+	for name, ask := range map[string]func(*scenario){
+		"SENTINEL FAILOVER": func(s *scenario) { s.must(s.sentinels[0].failover(false)) },
+		"shutdown":          func(s *scenario) { s.first.wantsHandover = true; s.first.publish(core.HandoverHint) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			forSeeds(t, func(t *testing.T, seed uint64) {
-				s := tellQuorum(t, seed)
+				s := startQuorumScenario(t, seed)
 				ask(s)
 				s.replaced(s.first, 2*replicationStep+50*time.Millisecond)
 				s.within(time.Second, "all followed", s.converged)
@@ -220,7 +220,7 @@ func TestHandoversKeepTheirSpeedInQuorumMode(t *testing.T) {
 }
 
 func TestAGroupFormedAnewIsFollowedOnlyOnceTheMasterIsDown(t *testing.T) {
-	s := tellQuorum(t, 1)
+	s := startQuorumScenario(t, 1)
 	s.sever(s.first, s.b)
 	s.sever(s.a, s.b)
 	s.formGroup(s.b)

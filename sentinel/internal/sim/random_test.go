@@ -45,11 +45,11 @@ func TestRandomFaults(t *testing.T) {
 	elections := 0
 	for seed := first; seed <= last; seed++ {
 		w := simulate(seed)
-		elections += len(w.ledger.leaders)
+		elections += len(w.observer.leaders)
 		if *oneSeed != 0 {
 			t.Log("\n" + w.transcript())
 		}
-		if err := w.ledger.violation; err != nil {
+		if err := w.observer.violation; err != nil {
 			t.Fatalf("%v\nreplay with: go test ./sentinel/internal/sim -run RandomFaults -v -seed %d", err, seed)
 		}
 	}
@@ -90,7 +90,7 @@ func simulate(seed uint64) *world {
 	for _, s := range w.sentinels {
 		w.after(w.upTo(time.Second), s.start)
 	}
-	if !w.runUntil(recoveryTime, replicationStep, w.acquainted) {
+	if !w.runUntil(recoveryTime, replicationStep, w.discoveryDone) {
 		w.fail(errDiverged, "the sentinels did not find the group")
 	}
 
@@ -105,17 +105,17 @@ func simulate(seed uint64) *world {
 
 func pick[T any](w *world, choices []T) T { return choices[w.random.IntN(len(choices))] }
 
-// sound leaves out the server that holds no data.
-func (w *world) sound() []*server { return w.servers[:3] }
+// serversWithData leaves out the server that holds no data.
+func (w *world) serversWithData() []*server { return w.servers[:3] }
 
 func (w *world) injectFault() {
-	guard, victim := pick(w, w.sentinels), pick(w, w.sound())
-	if guard.running && guard.master() != nil && w.random.IntN(3) > 0 {
-		victim = guard.master()
+	supervisor, victim := pick(w, w.sentinels), pick(w, w.serversWithData())
+	if supervisor.running && supervisor.master() != nil && w.random.IntN(3) > 0 {
+		victim = supervisor.master()
 	}
 	pick(w, []func(*sentinel, *server){
-		w.disturbServer, w.disturbServer, w.disturbSentinel, w.disturbNetwork, w.meddle, w.repair, w.repair, w.provokeRace,
-	})(guard, victim)
+		w.disturbServer, w.disturbServer, w.disturbSentinel, w.disturbNetwork, w.runOperatorCommand, w.repair, w.repair, w.provokeRace,
+	})(supervisor, victim)
 }
 
 func (w *world) disturbServer(_ *sentinel, s *server) {
@@ -132,7 +132,7 @@ func (w *world) disturbSentinel(s *sentinel, _ *server) {
 	})()
 }
 
-func (w *world) disturbNetwork(guard *sentinel, victim *server) {
+func (w *world) disturbNetwork(supervisor *sentinel, victim *server) {
 	hosts := w.hosts()
 	switch w.random.IntN(4) {
 	case 0:
@@ -145,18 +145,18 @@ func (w *world) disturbNetwork(guard *sentinel, victim *server) {
 			w.note("cut %s to %s", from, to)
 		}
 	case 2:
-		w.partition(guard.addr.Host, victim.addr.Host)
+		w.partition(supervisor.addr.Host, victim.addr.Host)
 	default:
 		w.random.Shuffle(len(hosts), func(i, j int) { hosts[i], hosts[j] = hosts[j], hosts[i] })
 		w.partition(hosts[:len(hosts)/2]...)
 	}
 }
 
-// meddle is an operator's command, wise or not.
-func (w *world) meddle(guard *sentinel, s *server) {
-	switch choice, other := w.random.IntN(5), pick(w, w.sound()); {
-	case choice < 3 && guard.running && !guard.paused:
-		if err := guard.failover(choice == 0); err != nil {
+// runOperatorCommand is an operator's command, wise or not.
+func (w *world) runOperatorCommand(supervisor *sentinel, s *server) {
+	switch choice, other := w.random.IntN(5), pick(w, w.serversWithData()); {
+	case choice < 3 && supervisor.running && !supervisor.paused:
+		if err := supervisor.failover(choice == 0); err != nil {
 			w.note("%v", err)
 		}
 	case !other.active() || other.successor != nil:
@@ -216,7 +216,7 @@ func (w *world) endFaults() {
 		s.start()
 		s.machine.SimulateFailure(0)
 	}
-	dead := pick(w, w.sound())
+	dead := pick(w, w.serversWithData())
 	for _, s := range w.servers {
 		s.resume()
 		if s != dead {

@@ -8,25 +8,25 @@ import (
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 
-func (s *story) resetAll() {
-	s.eachSentinel(func(guard *sentinel) {
-		s.must(guard.operate(func(m *core.Machine, now time.Time) error { return m.Reset(now, groupName) }))
+func (s *scenario) resetAll() {
+	s.eachSentinel(func(supervisor *sentinel) {
+		s.must(supervisor.operate(func(m *core.Machine, now time.Time) error { return m.Reset(now, groupName) }))
 	})
 }
 
 func TestResetAroundAnOutageStopsNoFailover(t *testing.T) {
-	for name, play := range map[string]func(s *story){
-		"after a crash":  func(s *story) { s.first.kill(); s.run(300 * time.Millisecond); s.resetAll() },
-		"after a freeze": func(s *story) { s.first.pause(); s.resetAll() },
-		"just before":    func(s *story) { s.resetAll(); s.run(time.Millisecond); s.first.kill() },
-		"again and again": func(s *story) {
+	for name, play := range map[string]func(s *scenario){
+		"after a crash":  func(s *scenario) { s.first.kill(); s.run(300 * time.Millisecond); s.resetAll() },
+		"after a freeze": func(s *scenario) { s.first.pause(); s.resetAll() },
+		"just before":    func(s *scenario) { s.resetAll(); s.run(time.Millisecond); s.first.kill() },
+		"again and again": func(s *scenario) {
 			s.first.pause()
 			for range 3 {
 				s.resetAll()
 				s.run(downAfter / 3)
 			}
 		},
-		"before a restart": func(s *story) {
+		"before a restart": func(s *scenario) {
 			s.first.pause()
 			s.resetAll()
 			s.run(100 * time.Millisecond)
@@ -37,7 +37,7 @@ func TestResetAroundAnOutageStopsNoFailover(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			l := standard(1)
 			l.settings.Quorum = 1
-			s := tell(t, l)
+			s := startScenario(t, l)
 			play(s)
 			s.replaced(s.first, 1500*time.Millisecond)
 		})
@@ -45,7 +45,7 @@ func TestResetAroundAnOutageStopsNoFailover(t *testing.T) {
 }
 
 func TestResetForgetsWhatHasLeft(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.a.promote()
 	s.sentinels[2].stop()
 	s.run(2 * time.Second)
@@ -59,7 +59,7 @@ func TestResetForgetsWhatHasLeft(t *testing.T) {
 }
 
 func TestResetDoesNotLeaveAFormerMasterWritable(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.first.refuses[core.Follow] = "ERR not yet"
 	s.must(s.sentinels[0].failover(true))
 	s.replaced(s.first, time.Second)

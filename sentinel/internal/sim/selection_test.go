@@ -10,22 +10,22 @@ import (
 )
 
 func TestChoiceOfReplica(t *testing.T) {
-	for name, favourB := range map[string]func(s *story){
-		"lower priority wins":          func(s *story) { s.b.priority, s.b.lag = 10, 500 },
-		"then the higher offset":       func(s *story) { s.a.lag = 1 },
-		"then the smaller run ID":      func(s *story) { s.a.runID, s.b.runID = "2", "1" },
-		"priority 0 is never chosen":   func(s *story) { s.a.priority, s.b.lag = 0, 500 },
-		"nor a frozen replica":         func(s *story) { s.a.priority = 1; s.a.pause() },
-		"nor one that is loading":      func(s *story) { s.a.priority, s.a.loading = 1, true },
-		"nor one long out of touch":    func(s *story) { s.a.priority, s.a.cannotSync = 1, true; s.run(15 * downAfter) },
-		"nor one that refuses the job": func(s *story) { s.a.priority, s.a.refuses[core.Promote] = 1, "NOPERM no" },
-		"nor one that never synced": func(s *story) {
+	for name, favourB := range map[string]func(s *scenario){
+		"lower priority wins":          func(s *scenario) { s.b.priority, s.b.lag = 10, 500 },
+		"then the higher offset":       func(s *scenario) { s.a.lag = 1 },
+		"then the smaller run ID":      func(s *scenario) { s.a.runID, s.b.runID = "2", "1" },
+		"priority 0 is never chosen":   func(s *scenario) { s.a.priority, s.b.lag = 0, 500 },
+		"nor a frozen replica":         func(s *scenario) { s.a.priority = 1; s.a.pause() },
+		"nor one that is loading":      func(s *scenario) { s.a.priority, s.a.loading = 1, true },
+		"nor one long out of touch":    func(s *scenario) { s.a.priority, s.a.cannotSync = 1, true; s.run(15 * downAfter) },
+		"nor one that refuses the job": func(s *scenario) { s.a.priority, s.a.refuses[core.Promote] = 1, "NOPERM no" },
+		"nor one that never synced": func(s *scenario) {
 			s.a.kill()
 			s.a.wipe()
 			s.a.priority, s.a.cannotSync = 1, true
 			s.a.start()
 		},
-		"nor one with unrelated data": func(s *story) {
+		"nor one with unrelated data": func(s *scenario) {
 			s.a.kill()
 			s.a.wipe()
 			s.a.priority, s.a.cannotSync, s.a.hasKeys, s.a.offset = 1, true, true, 1<<40
@@ -33,7 +33,7 @@ func TestChoiceOfReplica(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := tell(t, standard(1))
+			s := startScenario(t, standard(1))
 			favourB(s)
 			s.run(2 * replicationStep)
 			s.first.kill()
@@ -43,7 +43,7 @@ func TestChoiceOfReplica(t *testing.T) {
 }
 
 func TestEmptyReplicaIsNotPromotedWhileDataMayReturn(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.b.kill()
 	s.first.kill()
 	s.a.kill()
@@ -59,7 +59,7 @@ func TestEmptyReplicaIsNotPromotedWhileDataMayReturn(t *testing.T) {
 }
 
 // powerCut stops everything for an hour, and restarts all but the master.
-func (s *story) powerCut(meanwhile func()) {
+func (s *scenario) powerCut(meanwhile func()) {
 	s.eachSentinel((*sentinel).stop)
 	for _, server := range s.servers {
 		server.kill()
@@ -72,13 +72,13 @@ func (s *story) powerCut(meanwhile func()) {
 }
 
 func TestReplicaWithSavedHistoryIsPromotedAfterAColdStart(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.powerCut(func() { s.a.offset-- })
 	s.expectMaster(s.replaced(s.first, 2*time.Second), s.b)
 }
 
 func TestMasterThatRestartsBehindIsReplacedAtOnce(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.powerCut(func() {
 		s.first.wipe()
 		s.first.refuses[core.Ping] = "BEHIND its replicas"
@@ -90,7 +90,7 @@ func TestMasterThatRestartsBehindIsReplacedAtOnce(t *testing.T) {
 }
 
 func TestFormerMasterThatAnswersPingWithAnErrorIsStillDemoted(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.first.kill()
 	s.replaced(s.first, 2*time.Second)
 	s.run(5 * time.Second)
@@ -100,7 +100,7 @@ func TestFormerMasterThatAnswersPingWithAnErrorIsStillDemoted(t *testing.T) {
 }
 
 func TestSentinelsThatStartLongAfterTheFailureStillAct(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.eachSentinel((*sentinel).stop)
 	s.first.kill()
 	s.run(time.Hour)
@@ -109,19 +109,19 @@ func TestSentinelsThatStartLongAfterTheFailureStillAct(t *testing.T) {
 }
 
 func TestEmptyReplicaIsTheLastResort(t *testing.T) {
-	wipe := func(s *story) {
+	wipe := func(s *scenario) {
 		s.a.wipe()
 		s.b.wipe()
 	}
 	t.Run("after failover-timeout", func(t *testing.T) {
-		s := tell(t, standard(1))
+		s := startScenario(t, standard(1))
 		s.powerCut(func() { wipe(s) })
 		s.stays(3 * time.Minute)
 		s.replaced(s.first, 2*time.Second)
 	})
 	for name, force := range map[string]bool{"on request": false, "by force": true} {
 		t.Run(name, func(t *testing.T) {
-			s := tell(t, standard(1))
+			s := startScenario(t, standard(1))
 			s.powerCut(func() { wipe(s) })
 			s.stays(10 * time.Second)
 			s.must(s.sentinels[0].failover(force))
@@ -129,7 +129,7 @@ func TestEmptyReplicaIsTheLastResort(t *testing.T) {
 		})
 	}
 	t.Run("never in place of a working master", func(t *testing.T) {
-		s := tell(t, standard(1))
+		s := startScenario(t, standard(1))
 		s.powerCut(func() {
 			wipe(s)
 			s.a.cannotSync, s.b.cannotSync = true, true
@@ -143,7 +143,7 @@ func TestEmptyReplicaIsTheLastResort(t *testing.T) {
 }
 
 func TestReplicaWithDataButNoPositionIsPromoted(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.powerCut(func() {
 		s.a.wipe()
 		s.b.wipe()
@@ -165,7 +165,7 @@ func TestPreferredReplicaCatchesUpBeforeItIsPromoted(t *testing.T) {
 		"or gives way to Redis":     {"", 100, true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := newStory(t, standard(1))
+			s := newScenario(t, standard(1))
 			s.a.groupID, s.b.groupID = c.groupID, c.groupID
 			s.a.priority, s.b.priority, s.a.lag = 1, c.donorPriority, 500
 			s.begin()
@@ -186,21 +186,21 @@ func TestPreferredReplicaCatchesUpBeforeItIsPromoted(t *testing.T) {
 }
 
 func TestMasterThatReturnsUnnoticedByItsReplicas(t *testing.T) {
-	restart := func(s *story, meanwhile func()) {
-		s.a.severed, s.b.severed = true, true
+	restart := func(s *scenario, meanwhile func()) {
+		s.a.halfOpen, s.b.halfOpen = true, true
 		s.first.kill()
 		meanwhile()
 		s.first.start()
 	}
 	t.Run("is replaced if it is empty", func(t *testing.T) {
-		s := tell(t, standard(1))
+		s := startScenario(t, standard(1))
 		restart(s, s.first.wipe)
 		if next := s.replaced(s.first, downAfter/2); !next.hasKeys {
 			t.Error("the data is gone")
 		}
 	})
 	t.Run("or else gets them back", func(t *testing.T) {
-		s := tell(t, standard(1))
+		s := startScenario(t, standard(1))
 		restart(s, func() {})
 		s.stays(downAfter)
 		if s.a.history != s.first.history || s.a.received[core.DropLink] == 0 {
@@ -212,7 +212,7 @@ func TestMasterThatReturnsUnnoticedByItsReplicas(t *testing.T) {
 func TestColdStartWaitsForALoadingMaster(t *testing.T) {
 	l := standard(1)
 	l.settings.UnwritableAfter, l.settings.RebootDownAfter = 2*time.Second, 2*time.Second
-	s := tell(t, l)
+	s := startScenario(t, l)
 	s.powerCut(func() {
 		s.first.loading = true
 		s.first.start()
@@ -224,15 +224,15 @@ func TestColdStartWaitsForALoadingMaster(t *testing.T) {
 }
 
 func TestMasterThatTakesNoWrites(t *testing.T) {
-	diskFills := func(s *story) { s.first.diskFull = true }
-	reloads := func(s *story) {
+	diskFills := func(s *scenario) { s.first.diskFull = true }
+	reloads := func(s *scenario) {
 		s.first.kill()
 		s.first.loading = true
 		s.first.start()
 	}
 	for name, c := range map[string]struct {
 		unwritableAfter, rebootAfter time.Duration
-		fault                        func(*story)
+		fault                        func(*scenario)
 		replaced                     bool
 	}{
 		"is left alone by default":        {0, 0, diskFills, false},
@@ -240,17 +240,17 @@ func TestMasterThatTakesNoWrites(t *testing.T) {
 		"is replaced if its disk is full": {3 * time.Second, 0, diskFills, true},
 		"is replaced if it loads long":    {3 * time.Second, 0, reloads, true},
 		"is replaced long after a reboot": {0, 3 * time.Second, reloads, true},
-		"stays if the replicas' disks are full too": {3 * time.Second, 0, func(s *story) {
+		"stays if the replicas' disks are full too": {3 * time.Second, 0, func(s *scenario) {
 			s.first.diskFull, s.a.diskFull, s.b.diskFull = true, true, true
 		}, false},
-		"stays if the replicas are behind": {3 * time.Second, 0, func(s *story) {
+		"stays if the replicas are behind": {3 * time.Second, 0, func(s *scenario) {
 			s.first.diskFull, s.a.lag, s.b.lag = true, 1, 1
 		}, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := standard(1)
 			l.settings.UnwritableAfter, l.settings.RebootDownAfter = c.unwritableAfter, c.rebootAfter
-			s := tell(t, l)
+			s := startScenario(t, l)
 			c.fault(s)
 			s.stays(3*time.Second - time.Millisecond)
 			if c.replaced {
@@ -264,7 +264,7 @@ func TestMasterThatTakesNoWrites(t *testing.T) {
 }
 
 func TestEmptyReplicaIsPromotedWithTheDataOfOneOfPriorityZero(t *testing.T) {
-	s := newStory(t, standard(1))
+	s := newScenario(t, standard(1))
 	s.a.groupID, s.b.groupID, s.b.priority = "g", "g", 0
 	s.begin()
 	s.first.kill()
@@ -277,7 +277,7 @@ func TestEmptyReplicaIsPromotedWithTheDataOfOneOfPriorityZero(t *testing.T) {
 }
 
 func TestGroupInWhichNobodyHasDataStartsAgainAtOnce(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	for _, server := range s.servers {
 		server.kill()
 		server.wipe()
@@ -290,7 +290,7 @@ func TestGroupInWhichNobodyHasDataStartsAgainAtOnce(t *testing.T) {
 }
 
 func TestStaleReplicaThatRestartsAsAMasterIsNotTakenForPromoted(t *testing.T) {
-	s := tell(t, standard(1))
+	s := startScenario(t, standard(1))
 	s.a.kill()
 	s.run(2 * time.Second)
 	s.first.kill()
@@ -300,7 +300,7 @@ func TestStaleReplicaThatRestartsAsAMasterIsNotTakenForPromoted(t *testing.T) {
 }
 
 func TestReplicaOfAStaleMasterIsNoDonor(t *testing.T) {
-	s := newStory(t, layout{seed: 1, servers: 4, sentinels: 3, settings: standard(1).settings})
+	s := newScenario(t, layout{seed: 1, servers: 4, sentinels: 3, settings: standard(1).settings})
 	s.begin()
 	stale := s.servers[3]
 	s.a.kill()

@@ -11,12 +11,12 @@ import (
 // sentinel runs a real machine and does for it what the shell does.
 type sentinel struct {
 	process
-	id      string
-	machine *core.Machine
-	links   map[core.LinkID]*link
-	timer   time.Time
-	ticks   int
-	rulings []core.Ruling
+	id              string
+	machine         *core.Machine
+	links           map[core.LinkID]*link
+	timer           time.Time
+	ticks           int
+	failoverReplies []core.FailoverReply
 
 	disk   core.State
 	saved  uint64
@@ -70,7 +70,7 @@ func (s *sentinel) flush() {
 		w.log = append(w.log, entry{w.clock, s, n.Event})
 		w.checkEvent(s, n.Event)
 	}
-	s.rulings = append(s.rulings, out.Rulings...)
+	s.failoverReplies = append(s.failoverReplies, out.FailoverReplies...)
 	if out.Crash {
 		s.stop()
 		return
@@ -166,11 +166,11 @@ func (s *sentinel) operate(command func(m *core.Machine, now time.Time) error) e
 
 func (s *sentinel) failover(force bool) error {
 	s.w.note("SENTINEL FAILOVER on %s, force %v", s.addr, force)
-	s.w.ledger.forcing = force
-	defer func() { s.w.ledger.forcing = false }()
+	s.w.observer.forcing = force
+	defer func() { s.w.observer.forcing = false }()
 	err := s.operate(func(m *core.Machine, now time.Time) error { return m.Failover(now, groupName, force) })
 	if err == nil && !force {
-		s.w.ledger.requestedAt[s] = s.w.clock
+		s.w.observer.requestedAt[s] = s.w.clock
 	}
 	return err
 }

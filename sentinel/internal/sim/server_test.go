@@ -47,10 +47,10 @@ type server struct {
 	founded, blockedClients bool
 	// writesPaused holds hellos, as CLIENT PAUSE does.
 	writesPaused bool
-	// severed keeps a replica's link up in its own eyes, until it is told to drop it.
-	severed bool
-	// seat is nil unless it is in quorum mode.
-	seat *seat
+	// halfOpen keeps a replica's link up in its own eyes, until it is told to drop it.
+	halfOpen bool
+	// member is nil unless it is in quorum mode.
+	member *member
 	// refuses maps requests to the errors that they get.
 	refuses map[core.Verb]string
 
@@ -78,8 +78,8 @@ func (s *server) start() {
 	s.w.note("start %s", s.addr)
 	s.running, s.runID, s.startedAt, s.neverLinked = true, s.w.newID(), s.w.clock, true
 	s.life++
-	if s.seat != nil {
-		s.source, s.seat.standing = nobody(), false
+	if s.member != nil {
+		s.source, s.member.standing = nobody(), false
 	} else if s.isMaster() && s.hasKeys {
 		s.branch()
 	}
@@ -90,7 +90,7 @@ func (s *server) kill() {
 	s.linked, s.successor, s.wantsHandover = false, nil, false
 	s.dropSubscribers()
 	for _, other := range s.w.servers {
-		if other.linked && !other.severed && s.w.serverAt(other.source) == s {
+		if other.linked && !other.halfOpen && s.w.serverAt(other.source) == s {
 			other.unlink()
 		}
 	}
@@ -112,7 +112,7 @@ func (s *server) unlink() {
 }
 
 func (s *server) promote() {
-	if s.seat != nil {
+	if s.member != nil {
 		s.takeOver()
 	} else if !s.isMaster() {
 		s.unlink()
@@ -125,15 +125,15 @@ func (s *server) follow(source core.Addr) {
 	if s.source != source {
 		s.neverLinked = s.neverLinked || s.isMaster()
 		s.unlink()
-		s.source, s.severed = source, false
+		s.source, s.halfOpen = source, false
 	}
 }
 
 // replicate moves every server on by one step, for ever.
 func (w *world) replicate() {
 	for _, s := range w.servers {
-		if s.seat != nil && s.active() {
-			s.keepSeat()
+		if s.member != nil && s.active() {
+			s.stepMember()
 		}
 		switch {
 		case !s.active():
@@ -170,7 +170,7 @@ func (s *server) lead() {
 
 func (s *server) sync() {
 	source := s.w.serverAt(s.source)
-	if s.severed || s.stuck {
+	if s.halfOpen || s.stuck {
 		return
 	}
 	if s.cannotSync || !s.reaches(source) || !source.isMaster() && !source.linked && (source.groupID == "" || source.offset <= s.offset && !s.linked) {
@@ -189,7 +189,7 @@ func (s *server) info() *core.Info {
 		History: s.history, PreviousHistory: s.previousHistory, Offset: s.offset, BranchOffset: s.branchOffset,
 		Picket: s.groupID != "", FoundedGroup: s.founded, HasBlockedClients: s.blockedClients, GroupID: s.groupID,
 		HasKeys: s.hasKeys, Loading: s.loading, AOFFailing: s.diskFull,
-		HandingOver: s.successor != nil, WantsHandover: s.wantsHandover, Seat: s.describeSeat(),
+		HandingOver: s.successor != nil, WantsHandover: s.wantsHandover, Quorum: s.quorumInfo(),
 	}
 	if !s.isMaster() {
 		info.Role, info.Master, info.Priority = events.Replica, s.source, s.priority
@@ -199,7 +199,7 @@ func (s *server) info() *core.Info {
 		}
 	}
 	for _, other := range s.w.servers {
-		if other.running && !other.severed && (other.linked || other.cannotSync) && s.w.serverAt(other.source) == s {
+		if other.running && !other.halfOpen && (other.linked || other.cannotSync) && s.w.serverAt(other.source) == s {
 			info.Replicas = append(info.Replicas, other.listedAs())
 		}
 	}
@@ -230,17 +230,17 @@ func (s *server) serve(r core.Request) core.Reply {
 		s.promote()
 		s.dropSubscribers()
 	case core.Follow:
-		if s.seat == nil {
+		if s.member == nil {
 			s.follow(r.Target)
 		}
 		s.dropSubscribers()
 	case core.HandOver:
 		s.blockedClients = s.blockedClients && !r.CloseClients
-		s.successor, s.handoverDeadline = s.w.serverAt(r.Target), s.w.clock+r.Patience
+		s.successor, s.handoverDeadline = s.w.serverAt(r.Target), s.w.clock+r.HandOverTimeout
 	case core.CancelHandOver:
 		s.successor = nil
 	case core.DropLink:
-		s.severed = false
+		s.halfOpen = false
 		s.unlink()
 	case core.PromptAck:
 		s.slowToAck = false

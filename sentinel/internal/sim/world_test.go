@@ -20,18 +20,18 @@ const (
 
 // world is everything outside the sentinels' cores.
 type world struct {
-	random *rand.Rand
-	start  time.Time
-	clock  time.Duration
-	agenda agenda
-	serial int
+	random    *rand.Rand
+	start     time.Time
+	clock     time.Duration
+	timerHeap timerHeap
+	serial    int
 
-	servers    []*server
-	sentinels  []*sentinel
-	electorate int // how many sentinels the group began with
-	dns        map[string]string
-	dnsDelay   time.Duration
-	dnsFails   bool
+	servers   []*server
+	sentinels []*sentinel
+	voters    int // how many sentinels the group began with
+	dns       map[string]string
+	dnsDelay  time.Duration
+	dnsFails  bool
 
 	// cut holds the directions in which nothing passes.
 	cut      map[[2]string]bool
@@ -40,8 +40,8 @@ type world struct {
 	jitter   time.Duration
 	diskTime time.Duration
 
-	ledger ledger
-	log    []entry
+	observer observer
+	log      []entry
 }
 
 // entry is an event, or a note from the simulator if by is nil.
@@ -70,7 +70,7 @@ type layout struct {
 func newWorld(l layout) *world {
 	w := &world{
 		random: rand.New(rand.NewPCG(l.seed, 0)), start: time.Unix(1e9, 0),
-		cut: map[[2]string]bool{}, dns: map[string]string{}, ledger: newLedger(), electorate: l.sentinels,
+		cut: map[[2]string]bool{}, dns: map[string]string{}, observer: newObserver(), voters: l.sentinels,
 		latency: 100 * time.Microsecond, jitter: 400 * time.Microsecond, diskTime: 4 * time.Millisecond,
 	}
 	master := w.addServer(core.Addr{})
@@ -97,14 +97,14 @@ func (w *world) upTo(d time.Duration) time.Duration {
 
 func (w *world) after(d time.Duration, do func()) {
 	w.serial++
-	heap.Push(&w.agenda, &happening{at: w.clock + d, serial: w.serial, do: do})
+	heap.Push(&w.timerHeap, &scheduled{at: w.clock + d, serial: w.serial, do: do})
 }
 
 // run lets time pass, unless a check has failed.
 func (w *world) run(d time.Duration) {
 	end := w.clock + d
-	for len(w.agenda) > 0 && w.agenda[0].at <= end && w.ledger.violation == nil {
-		next := heap.Pop(&w.agenda).(*happening)
+	for len(w.timerHeap) > 0 && w.timerHeap[0].at <= end && w.observer.violation == nil {
+		next := heap.Pop(&w.timerHeap).(*scheduled)
 		w.clock = max(w.clock, next.at)
 		next.do()
 	}
@@ -114,7 +114,7 @@ func (w *world) run(d time.Duration) {
 // runUntil looks at the condition once every step, for no longer than limit.
 func (w *world) runUntil(limit, step time.Duration, condition func() bool) bool {
 	for end := w.clock + limit; !condition(); w.run(step) {
-		if w.clock >= end || w.ledger.violation != nil {
+		if w.clock >= end || w.observer.violation != nil {
 			return false
 		}
 	}
@@ -236,24 +236,24 @@ func (p *process) stop() {
 	p.running, p.paused, p.waiting = false, false, nil
 }
 
-type happening struct {
+type scheduled struct {
 	at     time.Duration
 	serial int
 	do     func()
 }
 
-// agenda is a heap of happenings; those of one instant keep their order.
-type agenda []*happening
+// timerHeap is a heap of scheduled work; that of one instant keeps its order.
+type timerHeap []*scheduled
 
-func (a agenda) Len() int      { return len(a) }
-func (a agenda) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
-func (a *agenda) Push(h any)   { *a = append(*a, h.(*happening)) }
+func (a timerHeap) Len() int      { return len(a) }
+func (a timerHeap) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
+func (a *timerHeap) Push(h any)   { *a = append(*a, h.(*scheduled)) }
 
-func (a agenda) Less(i, j int) bool {
+func (a timerHeap) Less(i, j int) bool {
 	return a[i].at < a[j].at || a[i].at == a[j].at && a[i].serial < a[j].serial
 }
 
-func (a *agenda) Pop() any {
+func (a *timerHeap) Pop() any {
 	last := (*a)[len(*a)-1]
 	*a = (*a)[:len(*a)-1]
 	return last

@@ -3,7 +3,7 @@
 //
 // TestRandomFaults checks throughout that a term has one master, that no
 // acknowledged write is lost and that no read is stale, and at the end that the
-// group recovers. Stories play one situation each. TestPlantedBugs breaks each
+// group recovers. Scenarios play one situation each. TestPlantedBugs breaks each
 // rule in the source, and requires that those checks notice.
 //
 //	go test ./internal/ha/consensus/sim -seeds 20000

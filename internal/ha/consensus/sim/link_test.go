@@ -87,7 +87,7 @@ func (p *process) connect() {
 func (c *connection) begin(has *entry) {
 	replica, data := c.replica, c.source.data
 	c.source.replicas = append(c.source.replicas, c)
-	if _, continues := data.since(has); continues && !replica.at.chance(10) && (replica.at != replica.at.ambushed || !replica.at.resyncs) {
+	if _, continues := data.since(has); continues && !replica.at.chance(10) && (replica.at != replica.at.syncTarget || !replica.at.resyncs) {
 		c.sent = has
 		c.toReplica(func() { c.attach(data.offset) })
 		return
@@ -116,7 +116,7 @@ func (c *connection) read(snapshot *entry) {
 	})
 }
 
-// showWork is the pulse of a member that is busy with a snapshot.
+// showWork is the keep-alive of a member that is busy with a snapshot.
 func (p *process) showWork() {
 	c := p.upstream
 	if c == nil || !c.loading && !p.swapping {
@@ -134,7 +134,7 @@ func (p *process) showWork() {
 func (c *connection) load(snapshot *entry) {
 	p := c.replica
 	p.swaps++
-	p.at.springAmbush()
+	p.at.noteSync()
 	finish := func() {
 		p.data, p.swapping, p.synced = snapshot, false, nil
 		p.member.Replaced(*snapshot.mark)
@@ -162,7 +162,7 @@ func (c *connection) load(snapshot *entry) {
 
 func (c *connection) attach(offset int64) {
 	c.streaming = true
-	c.replica.at.springAmbush()
+	c.replica.at.noteSync()
 	c.replica.member.Attached(offset)
 	c.replica.Acknowledge()
 }

@@ -17,7 +17,7 @@ var (
 )
 
 const (
-	stormLength = 12 * time.Second
+	faultPeriod = 12 * time.Second
 	spares      = 2
 )
 
@@ -37,7 +37,7 @@ func TestRandomFaults(t *testing.T) {
 		if count == 1 {
 			w.trace = t.Logf
 		}
-		w.storm(seed)
+		w.runFaults(seed)
 		if w.err != nil {
 			t.Fatalf("%v\nreplay with -run RandomFaults -seed %d -v", w.err, seed)
 		}
@@ -49,8 +49,8 @@ func TestRandomFaults(t *testing.T) {
 	}
 }
 
-// storm runs a group from its first start through faults, and then lets it recover.
-func (w *world) storm(seed int) {
+// runFaults runs a group from its first start through faults, and then lets it recover.
+func (w *world) runFaults(seed int) {
 	common := storage(w.random.IntN(int(storages)))
 	mixed := w.chance(30)
 	w.addGroup(3+seed%2*2, func() storage {
@@ -74,12 +74,12 @@ func (w *world) storm(seed int) {
 	pace := pick(w, []time.Duration{timeout / 8, timeout / 2, 2 * timeout})
 	w.repeat(tickPeriod, w.serveClients)
 	w.repeat(pace, func() { pick(w, faults)() })
-	w.run(stormLength)
+	w.run(faultPeriod)
 
 	w.rough = false
 	w.run(2 * timeout)
 	w.heal()
-	w.ambushed = nil
+	w.syncTarget = nil
 	for _, s := range w.servers {
 		s.failsNext = false
 		s.start()
@@ -93,10 +93,10 @@ func (w *world) storm(seed int) {
 	w.checkProgress(60 * timeout)
 }
 
-// repeat acts at random intervals for as long as the storm lasts.
+// repeat acts at random intervals for as long as faults are injected.
 func (w *world) repeat(mean time.Duration, act func()) {
 	w.after(w.upTo(2*mean), func() {
-		if w.now < stormLength {
+		if w.now < faultPeriod {
 			act()
 			w.repeat(mean, act)
 		}
@@ -119,10 +119,10 @@ func (w *world) faults() []func() {
 		func() { w.cut[[2]*server{pick(w, w.servers), pick(w, w.servers)}] = true },
 		func() { w.heal(); w.isolate(w.victim()); w.promote() },
 		w.promoteRivals,
-		func() { w.harm(w.victim(), func(*server) {}) },
-		func() { w.harm(w.victim(), func(s *server) { s.disk.repaired = true }) },
+		func() { w.crashAndDamage(w.victim(), func(*server) {}) },
+		func() { w.crashAndDamage(w.victim(), func(s *server) { s.disk.repaired = true }) },
 		func() { w.wipe(w.victim()) }, w.shutDown, w.breakLink, w.handOver, w.powerCut, w.changePolicy,
-		w.changeMembers, func() { w.changeMembers(); w.changeMembers() }, w.secede, w.ambush, w.misleadBlank,
+		w.changeMembers, func() { w.changeMembers(); w.changeMembers() }, w.shrinkToMinority, w.isolateMasterDuringSync, w.misleadBlank,
 		w.misapply, w.tamper, w.seed, w.slowDown, w.forgeTerm,
 	}
 }
@@ -182,7 +182,7 @@ func (w *world) keepsMajority(members []string, without *server) bool {
 	return intact >= quorum.Majority(len(members))
 }
 
-func (w *world) harm(s *server, damage func(*server)) {
+func (w *world) crashAndDamage(s *server, damage func(*server)) {
 	if !w.canSpare(s) {
 		return
 	}
@@ -199,7 +199,7 @@ func (w *world) wipe(s *server) {
 	if w.toldIn == 0 || slices.ContainsFunc(w.lists, func(mark consensus.Mark) bool { return !w.keepsMajority(mark.Members, s) }) {
 		return
 	}
-	w.harm(s, func(s *server) {
+	w.crashAndDamage(s, func(s *server) {
 		w.note("%s is wiped", s)
 		s.disk = disk{}
 	})
@@ -219,7 +219,7 @@ func (w *world) tamper() {
 	if s := w.victim(); s.up() && !s.unmarked() && s.disk.state != nil && s.storage != memoryOnly && w.toldIn > 0 {
 		data, state := s.data.barrier().taint(w.newName()), *s.disk.state
 		state.Floor, state.Clean = quorum.Position{}, false
-		w.harm(s, func(s *server) { s.disk = disk{state: &state, data: data} })
+		w.crashAndDamage(s, func(s *server) { s.disk = disk{state: &state, data: data} })
 	}
 }
 
@@ -236,7 +236,7 @@ func (w *world) seed() {
 	}
 }
 
-// slowDown lasts beyond the storm: slowness is no fault.
+// slowDown lasts beyond faultPeriod: slowness is no fault.
 func (w *world) slowDown() {
 	if s := pick(w, w.servers); w.chance(70) {
 		s.loadTime = w.upTo(3 * timeout)
@@ -313,8 +313,8 @@ func (w *world) changeMembers() {
 	}
 }
 
-// secede cuts the master off with one other, and asks it to drop the rest from its list.
-func (w *world) secede() {
+// shrinkToMinority cuts the master off with one other, and asks it to drop the rest from its list.
+func (w *world) shrinkToMinority() {
 	s, ally := w.master(), pick(w, w.servers)
 	if s == nil {
 		return
@@ -333,9 +333,9 @@ func (w *world) secede() {
 	}
 }
 
-// ambush leaves the latest writes with the master and as few others as will do.
+// isolateMasterDuringSync leaves the latest writes with the master and as few others as will do.
 // One of those then syncs anew, and at that moment the master is cut off.
-func (w *world) ambush() {
+func (w *world) isolateMasterDuringSync() {
 	master := w.master()
 	if master == nil {
 		return
@@ -348,30 +348,30 @@ func (w *world) ambush() {
 		w.cut[[2]*server{master, w.server(address)}] = true
 	}
 	w.after(timeout/4, func() {
-		w.ambushed, w.resyncs = target, w.chance(50)
-		w.strike = func() {
+		w.syncTarget, w.resyncs = target, w.chance(50)
+		w.onSync = func() {
 			w.isolate(master)
 			w.after(0, func() { w.order(w.server(others[len(others)-1])) })
 		}
 		if !w.resyncs {
-			w.harm(target, func(*server) {})
+			w.crashAndDamage(target, func(*server) {})
 		} else if target.up() && !target.swapping {
 			target.step(target.reconnect)
 		}
 	})
 }
 
-func (s *server) springAmbush() {
-	if s.ambushed == s && s.now < stormLength {
-		s.ambushed = nil
-		s.strike()
+func (s *server) noteSync() {
+	if s.syncTarget == s && s.now < faultPeriod {
+		s.syncTarget = nil
+		s.onSync()
 	}
 }
 
 // misleadBlank wipes a server, and lets it reach only a master that has been deposed.
 func (w *world) misleadBlank() {
 	for _, stale := range w.servers {
-		if blank := pick(w, w.servers); stale.leads() && stale != w.master() && blank != stale && w.now < stormLength {
+		if blank := pick(w, w.servers); stale.leads() && stale != w.master() && blank != stale && w.now < faultPeriod {
 			w.wipe(blank)
 			w.heal()
 			w.isolate(stale, blank)

@@ -20,15 +20,15 @@ type event struct {
 	do    func()
 }
 
-type agenda []event
+type eventQueue []event
 
-func (a agenda) Len() int      { return len(a) }
-func (a agenda) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
-func (a agenda) Less(i, j int) bool {
+func (a eventQueue) Len() int      { return len(a) }
+func (a eventQueue) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
+func (a eventQueue) Less(i, j int) bool {
 	return a[i].at < a[j].at || a[i].at == a[j].at && a[i].order < a[j].order
 }
-func (a *agenda) Push(e any) { *a = append(*a, e.(event)) }
-func (a *agenda) Pop() any {
+func (a *eventQueue) Push(e any) { *a = append(*a, e.(event)) }
+func (a *eventQueue) Pop() any {
 	last := (*a)[len(*a)-1]
 	*a = (*a)[:len(*a)-1]
 	return last
@@ -36,10 +36,10 @@ func (a *agenda) Pop() any {
 
 // world is servers, the network between them, and what clients have been told.
 type world struct {
-	random *rand.Rand
-	now    time.Duration
-	agenda agenda
-	serial int
+	random     *rand.Rand
+	now        time.Duration
+	eventQueue eventQueue
+	serial     int
 	// trace, if set, is told what happens.
 	trace func(format string, args ...any)
 
@@ -48,11 +48,11 @@ type world struct {
 	cut map[[2]*server]bool
 	// rough makes messages get lost or linger, and disks slow.
 	rough bool
-	// ambushed is given only full syncs if resyncs is set. When it next begins to
+	// syncTarget is given only full syncs if resyncs is set. When it next begins to
 	// take a source's data, strike is called.
-	ambushed *server
-	resyncs  bool
-	strike   func()
+	syncTarget *server
+	resyncs    bool
+	onSync     func()
 
 	checker
 }
@@ -91,7 +91,7 @@ func (w *world) note(format string, args ...any) {
 
 func (w *world) after(delay time.Duration, do func()) {
 	w.serial++
-	heap.Push(&w.agenda, event{w.now + delay, w.serial, do})
+	heap.Push(&w.eventQueue, event{w.now + delay, w.serial, do})
 }
 
 // runUntil reports whether done came to hold within limit. A failed check ends it.
@@ -100,11 +100,11 @@ func (w *world) runUntil(limit time.Duration, done func() bool) bool {
 		if done() {
 			return true
 		}
-		if len(w.agenda) == 0 || w.agenda[0].at > end {
+		if len(w.eventQueue) == 0 || w.eventQueue[0].at > end {
 			w.now = end
 			break
 		}
-		next := heap.Pop(&w.agenda).(event)
+		next := heap.Pop(&w.eventQueue).(event)
 		w.now = next.at
 		next.do()
 	}

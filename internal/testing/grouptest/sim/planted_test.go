@@ -21,7 +21,7 @@ func plantedBugs() []planted.Bug {
 		{Name: "a former master is not demoted", File: core + "machine.go",
 			Right: "m.reconcile(g)", Wrong: "", Breaks: []error{judge.ErrTwoMasters}},
 		{Name: "a reset during an outage forgets the replicas", File: core + "health.go",
-			Right: "m.reviewReserve(g)", Wrong: "", Breaks: []error{judge.ErrNoMaster}},
+			Right: "m.reviewRetained(g)", Wrong: "", Breaks: []error{judge.ErrNoMaster}},
 		{Name: "a replica that names its master otherwise is not in sync", File: core + "source.go",
 			Right: "s.source.listedBy = master", Wrong: "", Breaks: []error{judge.ErrNoFailover}},
 		{Name: "a planned failover needs the right to FAILOVER", File: core + "handover.go",

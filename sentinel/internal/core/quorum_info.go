@@ -6,15 +6,15 @@ import (
 )
 
 const (
-	seatPrefix = "quorum_"
-	// maxSeats bounds the member lines that are read, well above a server's own limit.
-	maxSeats = 64
+	quorumPrefix = "quorum_"
+	// maxQuorumMembers bounds the member lines that are read, well above a server's own limit.
+	maxQuorumMembers = 64
 	// maxFailureLength bounds the text that is passed on in events.
 	maxFailureLength = 1024
 )
 
-// Seat is what a Picket server in quorum mode reports of its place in the group.
-type Seat struct {
+// QuorumInfo is what a Picket server in quorum mode reports in INFO quorum.
+type QuorumInfo struct {
 	// Group is empty until the members have first met.
 	Group string
 	// Self is its name among the members, and Listed is true if it is one.
@@ -34,51 +34,51 @@ type Seat struct {
 	// Failure is why its last takeover failed.
 	Failure string
 	// Members includes the server itself.
-	Members []Colleague
+	Members []QuorumMember
 }
 
-// Colleague is one member as another sees it.
-type Colleague struct {
+// QuorumMember is one member as another sees it.
+type QuorumMember struct {
 	Name              string
 	Reachable, Intact bool
 }
 
 // set takes an INFO field, without its prefix.
-func (seat *Seat) set(field, value string) {
+func (q *QuorumInfo) set(field, value string) {
 	switch field {
 	case "group":
-		seat.Group = value
+		q.Group = value
 	case "self":
-		seat.Self = value
+		q.Self = value
 	case "is_member":
-		seat.Listed = value == "1"
+		q.Listed = value == "1"
 	case "term":
-		seat.Term, _ = strconv.ParseInt(value, 10, 64)
+		q.Term, _ = strconv.ParseInt(value, 10, 64)
 	case "promised_term":
-		seat.Promised, _ = strconv.ParseInt(value, 10, 64)
+		q.Promised, _ = strconv.ParseInt(value, 10, 64)
 	case "blank":
-		seat.Blank = value == "1"
+		q.Blank = value == "1"
 	case "intact":
-		seat.Intact = value == "1"
+		q.Intact = value == "1"
 	case "role":
-		seat.Polling, seat.Standing = value == "polling", value == "candidate" || value == "fetching"
+		q.Polling, q.Standing = value == "polling", value == "candidate" || value == "fetching"
 	case "majority_lost":
-		seat.MajorityLost = value == "1"
+		q.MajorityLost = value == "1"
 	case "takeover_error":
-		seat.Failure = strings.ToValidUTF8(value[:min(len(value), maxFailureLength)], "")
+		q.Failure = strings.ToValidUTF8(value[:min(len(value), maxFailureLength)], "")
 	default:
-		if numbered(field, "member") && len(seat.Members) < maxSeats {
-			seat.Members = append(seat.Members, Colleague{
+		if numbered(field, "member") && len(q.Members) < maxQuorumMembers {
+			q.Members = append(q.Members, QuorumMember{
 				Name: attribute(value, "addr="), Reachable: attribute(value, "reachable=") == "1", Intact: attribute(value, "intact=") == "1",
 			})
 		}
 	}
 }
 
-// terms are the parts of a Seat whose change means that a takeover is afoot.
-func (seat *Seat) terms() [2]int64 {
-	if seat == nil {
+// terms are the parts of a QuorumInfo whose change means that a takeover is under way.
+func (q *QuorumInfo) terms() [2]int64 {
+	if q == nil {
 		return [2]int64{}
 	}
-	return [2]int64{seat.Term, seat.Promised}
+	return [2]int64{q.Term, q.Promised}
 }

@@ -17,33 +17,33 @@ import (
 // inQuorumMode goes by the master, or by the others if that was never reached.
 func (g *group) inQuorumMode() bool {
 	if g.master.info.Role != "" {
-		return g.master.info.Seat != nil
+		return g.master.info.Quorum != nil
 	}
-	return slices.ContainsFunc(g.replicas(), func(s *server) bool { return s.foreign == "" && s.seated() })
+	return slices.ContainsFunc(g.replicas(), func(s *server) bool { return s.foreign == "" && s.inQuorumMembers() })
 }
 
-// seated reports whether the server is one of its quorum-members.
-func (s *server) seated() bool { return s.info.Seat != nil && s.info.Seat.Listed }
+// inQuorumMembers reports whether the server is one of its quorum-members.
+func (s *server) inQuorumMembers() bool { return s.info.Quorum != nil && s.info.Quorum.Listed }
 
-// sitsWith reports whether the two servers' terms can be compared.
-func (s *server) sitsWith(other *server) bool {
-	a, b := s.info.Seat, other.info.Seat
+// sameQuorumGroup reports whether the two servers' terms can be compared.
+func (s *server) sameQuorumGroup(other *server) bool {
+	a, b := s.info.Quorum, other.info.Quorum
 	return a != nil && b != nil && a.Group != "" && a.Group == b.Group
 }
 
 // lostMajority goes by whichever of PING and INFO answered last.
 func (s *server) lostMajority() bool {
 	if s.infoAt.After(s.repliedAt) {
-		return s.info.Seat != nil && s.info.Seat.MajorityLost
+		return s.info.Quorum != nil && s.info.Quorum.MajorityLost
 	}
 	return s.pingError == errNoMajority
 }
 
-// reigns reports whether the server is a working master of the highest term known.
-func (s *server) reigns() bool {
-	return s.seated() && s.info.Role == events.Master && !s.lostMajority() &&
+// leadsLatestTerm reports whether the server is a working master of the highest term known.
+func (s *server) leadsLatestTerm() bool {
+	return s.inQuorumMembers() && s.info.Role == events.Master && !s.lostMajority() &&
 		!slices.ContainsFunc(s.group.servers, func(other *server) bool {
-			return other.sitsWith(s) && other.info.Seat.Term > s.info.Seat.Term
+			return other.sameQuorumGroup(s) && other.info.Quorum.Term > s.info.Quorum.Term
 		})
 }
 
@@ -51,19 +51,19 @@ func (s *server) reigns() bool {
 func (m *Machine) winner(g *group) *server {
 	master := g.master
 	for _, s := range g.replicas() {
-		if !s.reigns() || !s.trusted() || !m.answers(s) || !s.informedSince(g.switchedAt) {
+		if !s.leadsLatestTerm() || !s.trusted() || !m.answers(s) || !s.informedSince(g.switchedAt) {
 			continue
 		}
-		if !master.sitsWith(s) {
+		if !master.sameQuorumGroup(s) {
 			// A group that was formed anew does not depose a master that works.
-			if master.info.Seat != nil && master.info.Seat.Group == "" {
+			if master.info.Quorum != nil && master.info.Quorum.Group == "" {
 				return s
 			}
 			continue
 		}
 		// What the master said before the switch may be from before it won.
 		follows := master.info.Role == events.Replica && master.informedSince(g.switchedAt)
-		if follows || s.info.Seat.Term > master.info.Seat.Term {
+		if follows || s.info.Quorum.Term > master.info.Quorum.Term {
 			return s
 		}
 	}
@@ -77,8 +77,8 @@ func (m *Machine) superseded(g *group) bool {
 	return s != nil && (g.master.down() || !g.roundOpen() || m.elapsed(s.roleSince, settleTime/2))
 }
 
-// deserted reports whether the master has lost its majority, and the others have one.
-func (m *Machine) deserted(g *group) bool {
+// masterInMinority reports whether the master has lost its majority, and the others have one.
+func (m *Machine) masterInMinority(g *group) bool {
 	return g.master.lostMajority() && slices.ContainsFunc(g.replicas(), func(s *server) bool {
 		return s.informedSince(g.master.faultSince) && m.objection(s, byFailure) == ""
 	})
@@ -88,8 +88,8 @@ func (m *Machine) deserted(g *group) bool {
 // and reports whether there was one.
 func (m *Machine) followWinner(g *group, f *failover) bool {
 	s := m.winner(g)
-	mandated := f.stage == selecting && g.round.epoch == f.epoch || f.committed() && s != f.target
-	if s == nil || !mandated {
+	mayComplete := f.stage == selecting && g.round.epoch == f.epoch || f.committed() && s != f.target
+	if s == nil || !mayComplete {
 		return false
 	}
 	f.target = s
@@ -101,25 +101,25 @@ func (m *Machine) followWinner(g *group, f *failover) bool {
 // takeoverFailure says why the chosen member has stopped trying, if it has.
 func (m *Machine) takeoverFailure(f *failover) string {
 	s := f.target
-	seat := s.info.Seat
-	if seat == nil || seat.Polling || seat.Standing || f.acceptedAt.IsZero() || !s.informedSince(f.acceptedAt) {
+	q := s.info.Quorum
+	if q == nil || q.Polling || q.Standing || f.acceptedAt.IsZero() || !s.informedSince(f.acceptedAt) {
 		return ""
 	}
 	// Without a failure of its own it gave way to a rival, whose win will show soon.
-	if seat.Failure == "" && m.elapsed(f.acceptedAt, settleTime) {
+	if q.Failure == "" && m.elapsed(f.acceptedAt, settleTime) {
 		return "it gave way to another member"
 	}
-	return seat.Failure
+	return q.Failure
 }
 
-// seatObjection takes the place of the objections about data: a member fetches
+// quorumObjection takes the place of the objections about data: a member fetches
 // what it lacks before it leads. FORCE overrides none of these, as the server
 // would refuse.
-func (m *Machine) seatObjection(s *server, why motive) string {
+func (m *Machine) quorumObjection(s *server, why trigger) string {
 	switch {
-	case !s.seated():
+	case !s.inQuorumMembers():
 		return "it is not in quorum-members"
-	case s.info.Seat.Blank:
+	case s.info.Quorum.Blank:
 		return "it has no state file, and must first hear from every other member"
 	case s.info.Role == events.Master:
 		return "it is a master that has lost its majority or its term"
@@ -138,9 +138,9 @@ func (m *Machine) seatObjection(s *server, why motive) string {
 // has lost its majority is left out: if the rest need it, it may as well stay.
 func (m *Machine) backers(s *server) quorum.Takeover {
 	master := s.group.master
-	count := quorum.Takeover{Members: len(s.info.Seat.Members)}
-	for _, c := range s.info.Seat.Members {
-		if !c.Reachable || master.lostMajority() && master.sitsWith(s) && c.Name == master.info.Seat.Self {
+	count := quorum.Takeover{Members: len(s.info.Quorum.Members)}
+	for _, c := range s.info.Quorum.Members {
+		if !c.Reachable || master.lostMajority() && master.sameQuorumGroup(s) && c.Name == master.info.Quorum.Self {
 			continue
 		}
 		count.Answered++
@@ -151,28 +151,28 @@ func (m *Machine) backers(s *server) quorum.Takeover {
 	return count
 }
 
-// compareSeats orders eligible members, best first. One that has won or is
+// compareQuorumMembers orders eligible members, best first. One that has won or is
 // standing comes before all else, since promoting another would undo its work.
 // Among equals in priority, the most advanced of the intact has nothing to fetch.
-func compareSeats(a, b *server) int {
-	bid := func(s *server) int64 {
-		if s.info.Seat.Standing || s.reigns() {
-			return s.info.Seat.Promised
+func compareQuorumMembers(a, b *server) int {
+	claimedTerm := func(s *server) int64 {
+		if s.info.Quorum.Standing || s.leadsLatestTerm() {
+			return s.info.Quorum.Promised
 		}
 		return 0
 	}
-	soundTerm := func(s *server) int64 {
-		if s.info.Seat.Intact {
-			return s.info.Seat.Term
+	intactTerm := func(s *server) int64 {
+		if s.info.Quorum.Intact {
+			return s.info.Quorum.Term
 		}
 		return 0
 	}
 	return cmp.Or(
-		cmp.Compare(bid(b), bid(a)),
-		a.failedToServe.Compare(b.failedToServe),
+		cmp.Compare(claimedTerm(b), claimedTerm(a)),
+		a.promotionFailedAt.Compare(b.promotionFailedAt),
 		cmp.Compare(a.priority, b.priority),
-		cmp.Compare(soundTerm(b), soundTerm(a)),
-		cmp.Compare(b.info.Seat.Term, a.info.Seat.Term),
+		cmp.Compare(intactTerm(b), intactTerm(a)),
+		cmp.Compare(b.info.Quorum.Term, a.info.Quorum.Term),
 		cmp.Compare(b.info.Offset, a.info.Offset),
 		cmp.Compare(a.info.RunID, b.info.RunID),
 	)

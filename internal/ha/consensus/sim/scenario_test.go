@@ -8,35 +8,35 @@ import (
 	"github.com/picket-ha/picket/internal/ha/consensus"
 )
 
-// story is a world in which only what the test says goes wrong.
-type story struct {
+// scenario is a world in which only what the test says goes wrong.
+type scenario struct {
 	*world
 	t *testing.T
 }
 
-func begin(t *testing.T, kept storage) (_ story, a, b, c *server) {
-	s := story{newWorld(1), t}
+func begin(t *testing.T, kept storage) (_ scenario, a, b, c *server) {
+	s := scenario{newWorld(1), t}
 	s.trace = t.Logf
 	s.addGroup(3, func() storage { return kept })
 	s.settle()
 	return s, s.servers[0], s.servers[1], s.servers[2]
 }
 
-func (s story) await(what string, done func() bool) {
+func (s scenario) await(what string, done func() bool) {
 	s.t.Helper()
 	if !s.runUntil(20*timeout, done) {
 		s.t.Fatalf("gave up waiting until %s: %v", what, s.err)
 	}
 }
 
-func (s story) never(what string, happens func() bool) {
+func (s scenario) never(what string, happens func() bool) {
 	s.t.Helper()
 	if s.runUntil(20*timeout, happens) || s.err != nil {
 		s.t.Fatalf("%s: %v", what, s.err)
 	}
 }
 
-func (s story) settle() {
+func (s scenario) settle() {
 	s.t.Helper()
 	s.checkProgress(20 * timeout)
 	if s.err != nil {
@@ -44,10 +44,10 @@ func (s story) settle() {
 	}
 }
 
-func (s story) promote(heir *server) {
+func (s scenario) promote(successor *server) {
 	s.t.Helper()
-	heir.step(heir.member.TakeOver)
-	s.await(heir.address+" leads", heir.leads)
+	successor.step(successor.member.TakeOver)
+	s.await(successor.address+" leads", successor.leads)
 }
 
 // changes takes a list such as "abc", and reports whether the server made it the members.
@@ -56,12 +56,12 @@ func (s *server) changes(list string) (done bool) {
 	return done
 }
 
-func (s story) change(list string) {
+func (s scenario) change(list string) {
 	s.t.Helper()
 	s.await("the members are "+list, func() bool { return s.master().changes(list) })
 }
 
-func (s story) add(list string) *server {
+func (s scenario) add(list string) *server {
 	s.t.Helper()
 	newcomer := s.addServer(strings.Split(list, ""), snapshots)
 	s.change(list)
@@ -83,14 +83,14 @@ func TestMembersRecoverFromACandidateThatDiesAfterFencingThem(t *testing.T) {
 	s.await("one of the others leads", func() bool { return a.leads() || b.leads() })
 }
 
-func TestAnHeirNeedsNoPollWhereItAndTheMasterAreAMajority(t *testing.T) {
+func TestASuccessorNeedsNoPollWhereItAndTheMasterAreAMajority(t *testing.T) {
 	s, a, b, _ := begin(t, memoryOnly)
 	s.await("the master has stepped down", func() bool { return a.member.HandOver("b", false) })
-	s.await("the heir has been told", func() bool { return b.member.Status().Role != consensus.Follower })
+	s.await("the successor has been told", func() bool { return b.member.Status().Role != consensus.Follower })
 	if role := b.member.Status().Role; role != consensus.Candidate {
 		t.Errorf("it is %s", role)
 	}
-	s.await("the heir leads", b.leads)
+	s.await("the successor leads", b.leads)
 }
 
 func TestALongSyncKeepsAMajorityUnlessItFailsAgainAndAgain(t *testing.T) {
@@ -169,8 +169,8 @@ func TestOldMembersCannotDisturbAGroupThatWasFormedAnew(t *testing.T) {
 	s.mayLose = true
 	c.step(func() { _ = c.member.Reform() })
 	clear(s.masters)
-	for _, heir := range []*server{b, a, b} {
-		s.promote(heir)
+	for _, successor := range []*server{b, a, b} {
+		s.promote(successor)
 	}
 	if status := c.member.Status(); !c.leads() || len(status.Members) != 1 || status.Released == 0 {
 		t.Errorf("the new group's master is %+v", status)

@@ -9,7 +9,7 @@ import (
 
 func TestFormerMasterIsReachedWithinTheGraceOfAnEmptyStart(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
-		s := tell(t, standard(seed))
+		s := startScenario(t, standard(seed))
 		s.first.kill()
 		s.replaced(s.first, 2*time.Second)
 		s.run(5*time.Second + s.upTo(time.Second))
