@@ -11,6 +11,68 @@ import (
 	"github.com/picket-ha/picket/quorum"
 )
 
+// A takeover makes a member the master of a new term without losing a write that
+// a client was told of. It is Raft's election with two differences. Sentinels or an
+// operator choose the candidate, so one that lags is not refused: it fetches what it
+// lacks. And a member may come back from a crash with less than it acknowledged, so
+// only those that are intact count towards a majority.
+//
+// The steps, which advanceCandidacy takes in turn:
+//
+//  1. Poll. The candidate asks the members for their reports, and goes on only if
+//     those would be enough for step 3. Like Raft's pre-vote this changes nothing, so
+//     a candidate that cannot win does not depose a master.
+//  2. Promise. It asks for a term above any that they have promised. A member first
+//     stops leading or following, then reads its position, and answers once the
+//     promise is in its state file. It promises each term only once.
+//  3. Count. The candidate needs the promises of a majority of intact members, its
+//     own included if it is intact. The most advanced of those has the best data:
+//     positions compare by term, then by offset. The member list is the one in that data.
+//  4. Fetch. If the best data is another's, the candidate syncs from that member,
+//     which serves it only while it stands at the position that it reported.
+//  5. Lead. The candidate appends the term's marker to the stream, and is the master.
+//     It gives no reply until a majority has the marker. Until then a later takeover
+//     could prefer other data, and drop what that reply had shown.
+//
+// Why no acknowledged write is lost: a majority had the write, and a majority of
+// intact members has promised, so some member is in both. It acknowledged the write
+// before it promised, since a promise ends its acknowledgements for older terms, and
+// being intact it still has it. The best data is at least as advanced as that
+// member's. If it is of the write's term, it is the same stream, and no shorter. If it
+// is of a later term, that term's master began with the write, by this same argument.
+// The same overlap keeps the old master from replying to anything that the new one
+// lacks, and two candidates from winning one term. None of this rests on a clock.
+//
+// An example, with positions as (term, offset). A is the master of term 4:
+//
+//	A  (4, 900)  cut off from the others
+//	B  (4, 700)
+//	C  (4, 500)  told to take over
+//
+// Clients have had replies up to 700, which A and B both have. C polls, and B and C
+// promise term 5: two intact members of three. B has the best data, so C fetches 500
+// to 700 from it, and appends the marker of term 5 at 700. It replies to clients once
+// B has that marker. When A hears of term 5, it closes its clients and syncs from C.
+// That drops 700 to 900, for which no client had a reply.
+//
+// Now suppose that B had crashed first, and come back from an old snapshot:
+//
+//	A  (4, 900)  cut off from the others
+//	B  (4, 300)  not intact
+//	C  (4, 500)  told to take over
+//
+// B and C are still a majority, but to lead from 500 would lose 500 to 700. Only C is
+// intact, so the poll fails and nobody is disturbed. If A answers a later poll, A and
+// C are an intact majority, and C fetches up to 900 from A.
+//
+// If A too has crashed, and is back at (4, 600), no intact majority is left. The
+// candidate then needs a promise from every member, so that no better copy can exist,
+// and takes the most advanced of all. C leads from 600. The writes from 600 to 700 are
+// lost, and the marker's LossTerm records that some may have been.
+//
+// docs/consistency.md has the rules for a member without a state file, for a group's
+// first start and for changes of the list.
+
 // rivalTimeout is how long a candidacy goes on once a member has preferred another.
 const rivalTimeout = 100 * time.Millisecond
 
