@@ -35,12 +35,16 @@ func (g *replyGuard) check(input []byte) error {
 		}
 		part, rest, finished := bytes.Cut(input, []byte{'\n'})
 		g.line, input = append(g.line, part...), rest
-		if len(g.line) > maxReplyLine || finished && !g.accept(g.line) {
+		if len(g.line) > maxReplyLine {
 			return errBadReply
 		}
-		if finished {
-			g.line = g.line[:0]
+		if !finished {
+			break
 		}
+		if ok := g.accept(g.line); !ok {
+			return errBadReply
+		}
+		g.line = g.line[:0]
 	}
 	return nil
 }

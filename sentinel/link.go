@@ -101,7 +101,8 @@ func (l *link) serve() {
 			return
 		case <-l.queued:
 		}
-		if batch := l.take(); len(batch) > 0 {
+		batch := l.take()
+		if len(batch) > 0 {
 			l.toReplica.Store(batch[len(batch)-1].ToReplica)
 			l.report(l.exchange(batch)...)
 			signal(l.exchanged)
@@ -179,7 +180,8 @@ func (l *link) listen() {
 		case <-time.After(delay):
 		}
 		began := time.Now()
-		if subscribed, err := l.subscribe(); subscribed {
+		subscribed, err := l.subscribe()
+		if subscribed {
 			l.sentinel.feed(func(m *core.Machine, now time.Time) {
 				m.SubscriptionChanged(now, l.endpoint.Link, false, err.Error())
 			})

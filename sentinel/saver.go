@@ -42,7 +42,8 @@ func (s *sentinel) runSaver() {
 			return
 		case <-s.changed:
 		}
-		if s.saveOrLog() {
+		saved := s.saveOrLog()
+		if saved {
 			continue
 		}
 		select {

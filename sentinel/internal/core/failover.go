@@ -68,7 +68,8 @@ func (m *Machine) driveFailover(g *group) {
 		switch {
 		case f.trigger == byFailure && f.stage <= catchingUp && !g.odown():
 			m.giveUp(g, "the master is no longer objectively down")
-		case m.followWinner(g, f):
+		case m.mayFollowWinner(g, f):
+			m.followWinner(g, f)
 		case f.stage == electing:
 			m.awaitVotes(g, f)
 		case f.stage == selecting:

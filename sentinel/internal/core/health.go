@@ -13,16 +13,19 @@ import (
 func (m *Machine) checkDown(g *group) {
 	for _, s := range g.replicas() {
 		// Clients read from replicas that are not down, so a foreign one must be.
-		if m.track(&s.downSince, m.silent(g, s.link) || s.foreign != "") {
+		changed := m.track(&s.downSince, m.silent(g, s.link) || s.foreign != "")
+		if changed {
 			m.emitServer(downEvent(s.down()), s, "")
 		}
 	}
 	for _, p := range g.peers {
-		if m.track(&p.downSince, m.silent(g, p.link)) {
+		changed := m.track(&p.downSince, m.silent(g, p.link))
+		if changed {
 			m.emit(downEvent(p.down()), g, m.describePeer(p), "")
 		}
 	}
-	if m.track(&g.master.downSince, m.masterFailed(g)) {
+	changed := m.track(&g.master.downSince, m.masterFailed(g))
+	if changed {
 		m.emitServer(downEvent(g.master.down()), g.master, "")
 		m.refreshInfo(g)
 		for _, p := range g.peers {
@@ -38,7 +41,8 @@ func (m *Machine) checkDown(g *group) {
 		m.reportNoGoodReplica(g, byFailure, g.master.faultSince)
 	}
 	wants := g.master.info.WantsHandover && g.master.info.Role == events.Master && g.master.reachable()
-	if m.track(&g.handoverSince, wants) && wants {
+	changed = m.track(&g.handoverSince, wants)
+	if changed && wants {
 		m.emitServer(events.HandoverRequested, g.master, "")
 		m.refreshInfo(g)
 	}
@@ -103,7 +107,8 @@ func (m *Machine) checkObjectivelyDown(g *group) {
 			agreeing++
 		}
 	}
-	if !m.track(&g.odownSince, quorum.ObjectivelyDown(g.master.down(), agreeing, g.Quorum)) {
+	changed := m.track(&g.odownSince, quorum.ObjectivelyDown(g.master.down(), agreeing, g.Quorum))
+	if !changed {
 		return
 	}
 	if g.odown() {
@@ -137,7 +142,9 @@ func (m *Machine) watchVoters(g *group) {
 		}
 		p.stale = stale
 	}
-	if atRisk := usable < voters && usable <= needed; m.track(&g.atRiskSince, atRisk) {
+	atRisk := usable < voters && usable <= needed
+	changed := m.track(&g.atRiskSince, atRisk)
+	if changed {
 		kind := events.MajoritySafe
 		if atRisk {
 			kind = events.MajorityAtRisk

@@ -52,7 +52,10 @@ func (m *Machine) Resolved(now time.Time, host string, ips []string, gone bool) 
 	}
 	news := name.doubted || name.failing != (len(ips) == 0)
 	name.asking, name.doubted, name.failing, name.gone = false, false, len(ips) == 0, gone
-	moved := !name.failing && !m.staysAt(host, name, ips)
+	moved := false
+	if !name.failing {
+		moved = !m.keepAddress(host, name, ips)
+	}
 	if moved {
 		if len(name.ips) > 0 && !slices.Contains(ips, name.ips[0]) {
 			m.emitText(events.AddressChange, nil, "%s %s %s", host, name.ips[0], ips[0])
@@ -73,11 +76,11 @@ func (m *Machine) Resolved(now time.Time, host string, ips []string, gone bool) 
 	m.stepAll()
 }
 
-// staysAt reports whether links can keep the address that they use, and if so notes
+// keepAddress reports whether links can keep the address that they use, and if so notes
 // the name's other addresses. A name may give a few of them in turn, so one that
 // it has given before does not move a link that works. One that does not work
 // moves on to the next.
-func (m *Machine) staysAt(host string, name *hostname, ips []string) bool {
+func (m *Machine) keepAddress(host string, name *hostname, ips []string) bool {
 	if len(name.ips) == 0 {
 		return false
 	}
@@ -242,7 +245,13 @@ func (m *Machine) dropDuplicates(g *group) {
 	for i := len(g.servers) - 1; i > 0; i-- {
 		s := g.servers[i]
 		first := slices.IndexFunc(g.servers[:i], func(o *server) bool { return m.same(o.addr, s.addr) && settled(o) })
-		if first >= 0 && settled(s) && !m.evictDeadName(s.addr, g.servers[first].addr) && !m.evictDeadName(g.servers[first].addr, s.addr) {
+		switch {
+		case first < 0 || !settled(s):
+		case m.addressTaken(s.addr, g.servers[first].addr):
+			m.evictDeadName(s.addr)
+		case m.addressTaken(g.servers[first].addr, s.addr):
+			m.evictDeadName(g.servers[first].addr)
+		default:
 			m.preferName(g.servers[first], s.addr)
 			m.emitServer(events.Duplicate, s, "")
 			m.removeReplica(s)
@@ -250,17 +259,18 @@ func (m *Machine) dropDuplicates(g *group) {
 	}
 }
 
-// evictDeadName takes its last address from a name that no longer resolves, if a
-// live name leads there now, and reports whether it did. The entry of the dead name
-// stays, since its server may come back elsewhere.
-func (m *Machine) evictDeadName(dead, live Addr) bool {
+// addressTaken reports whether, of two names that lead to one address, the first no
+// longer resolves and the second does.
+func (m *Machine) addressTaken(dead, live Addr) bool {
 	name := m.names[dead.Host]
-	if name == nil || !name.failing || !m.resolves(live) {
-		return false
-	}
-	name.ips = nil
+	return name != nil && name.failing && m.resolves(live)
+}
+
+// evictDeadName takes its last address from such a name. Its entry stays, since its
+// server may come back elsewhere.
+func (m *Machine) evictDeadName(dead Addr) {
+	m.names[dead.Host].ips = nil
 	m.reopenLinks(func(l *link) bool { return l.addr.Host == dead.Host })
-	return true
 }
 
 func (s *server) sameProcess(other *server) bool {

@@ -201,7 +201,8 @@ func (m *Machine) informed(s *server, r Reply) {
 	if s.faultSince.IsZero() {
 		s.faultOffset = old.Offset
 	}
-	if m.noteFault(s) && !info.Loading {
+	faultChanged := m.noteFault(s)
+	if faultChanged && !info.Loading {
 		s.faultOffset = info.Offset
 	}
 	m.noteSources(g)
@@ -293,7 +294,8 @@ func (m *Machine) learnFollowers(s *server) {
 // learnServer returns the server at an address, which it adds if it can.
 func (m *Machine) learnServer(g *group, addr Addr) *server {
 	s := m.findServer(g, addr)
-	if s != nil && m.evictDeadName(s.addr, addr) {
+	if s != nil && m.addressTaken(s.addr, addr) {
+		m.evictDeadName(s.addr)
 		s = nil
 	}
 	if s == nil {

@@ -84,18 +84,18 @@ func (m *Machine) masterInMinority(g *group) bool {
 	})
 }
 
-// followWinner ends an attempt in favour of a member that has won without it,
-// and reports whether there was one.
-func (m *Machine) followWinner(g *group, f *failover) bool {
+// mayFollowWinner reports whether a member has won without the attempt, and this
+// sentinel is the one to announce that.
+func (m *Machine) mayFollowWinner(g *group, f *failover) bool {
 	s := m.winner(g)
-	mayComplete := f.stage == selecting && g.round.epoch == f.epoch || f.committed() && s != f.target
-	if s == nil || !mayComplete {
-		return false
-	}
-	f.target = s
-	m.emitFailover(g, events.SelectedReplica, s)
+	return s != nil && (f.stage == selecting && g.round.epoch == f.epoch || f.committed() && s != f.target)
+}
+
+// followWinner ends the attempt in favour of that member.
+func (m *Machine) followWinner(g *group, f *failover) {
+	f.target = m.winner(g)
+	m.emitFailover(g, events.SelectedReplica, f.target)
 	m.complete(g, f)
-	return true
 }
 
 // takeoverFailure says why the chosen member has stopped trying, if it has.

@@ -21,7 +21,8 @@ func (m *Machine) reconcile(g *group) {
 		misconfigured := s.connected() && !s.loading() && s.foreign == "" && s.informedSince(g.switchedAt) && !m.followsMaster(s)
 		// A member finds the master by itself, and may know better who that is.
 		misconfigured = misconfigured && (!s.inQuorumMembers() || s.info.RunID == g.master.info.RunID)
-		if m.track(&s.misconfiguredSince, misconfigured) && misconfigured {
+		changed := m.track(&s.misconfiguredSince, misconfigured)
+		if changed && misconfigured {
 			g.master.infoProbe.wanted = true
 		}
 		if misconfigured {

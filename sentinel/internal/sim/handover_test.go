@@ -33,7 +33,8 @@ func TestReplicaThatHasCaughtUpIsPromptedToSaySo(t *testing.T) {
 		s := startScenario(t, standard(seed))
 		s.a.slowToAck, s.b.slowToAck = true, true
 		s.must(s.sentinels[0].failover(false))
-		if next := s.replaced(s.first, 3*replicationStep); next.received[core.PromptAck] != 1 {
+		next := s.replaced(s.first, 3*replicationStep)
+		if next.received[core.PromptAck] != 1 {
 			t.Errorf("it was prompted %d times", next.received[core.PromptAck])
 		}
 	})

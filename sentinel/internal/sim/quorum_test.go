@@ -64,7 +64,8 @@ func TestAnIntactMemberIsPreferredToOneThatClaimsMore(t *testing.T) {
 	s.begin()
 	s.first.kill()
 	s.b.member.intact, s.b.member.term = false, 2
-	if s.replaced(s.first, 1200*time.Millisecond) == s.b {
+	next := s.replaced(s.first, 1200*time.Millisecond)
+	if next == s.b {
 		t.Error("it must first drop its data, and fetch all of another's")
 	}
 }

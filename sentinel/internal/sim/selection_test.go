@@ -195,7 +195,8 @@ func TestMasterThatReturnsUnnoticedByItsReplicas(t *testing.T) {
 	t.Run("is replaced if it is empty", func(t *testing.T) {
 		s := startScenario(t, standard(1))
 		restart(s, s.first.wipe)
-		if next := s.replaced(s.first, downAfter/2); !next.hasKeys {
+		next := s.replaced(s.first, downAfter/2)
+		if !next.hasKeys {
 			t.Error("the data is gone")
 		}
 	})
@@ -271,7 +272,8 @@ func TestEmptyReplicaIsPromotedWithTheDataOfOneOfPriorityZero(t *testing.T) {
 	s.a.kill()
 	s.a.wipe()
 	s.a.start()
-	if next := s.replaced(s.first, 2*time.Second); next != s.a || !next.hasKeys {
+	next := s.replaced(s.first, 2*time.Second)
+	if next != s.a || !next.hasKeys {
 		t.Errorf("%s was promoted, with keys %t", next.addr, next.hasKeys)
 	}
 }
@@ -311,7 +313,8 @@ func TestReplicaOfAStaleMasterIsNoDonor(t *testing.T) {
 	s.a.source, stale.source, s.a.diskFull = core.Addr{}, s.a.addr, true
 	s.a.start()
 	stale.start()
-	if next := s.replaced(s.first, 2*time.Second); next != s.b || next.offset < most {
+	next := s.replaced(s.first, 2*time.Second)
+	if next != s.b || next.offset < most {
 		t.Errorf("%s was promoted at %d of %d", next.addr, next.offset, most)
 	}
 }

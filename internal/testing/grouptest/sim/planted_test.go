@@ -27,7 +27,7 @@ func plantedBugs() []planted.Bug {
 		{Name: "a planned failover needs the right to FAILOVER", File: core + "handover.go",
 			Right: "if r.refusals < handoverAttempts {", Wrong: "if true {", Breaks: []error{judge.ErrNoFailover}},
 		{Name: "a dead name keeps the address that another has taken", File: core + "names.go",
-			Right: "name == nil || !name.failing || !m.resolves(live)", Wrong: "true", Breaks: []error{judge.ErrUnwatched}},
+			Right: "name.failing && m.resolves(live)", Wrong: "false", Breaks: []error{judge.ErrUnwatched}},
 		{Name: "a stalled master acknowledges at once", File: "replication/stall.go",
 			Right: "len(n.awake.heirs) == 0 ||", Wrong: "true ||", Breaks: []error{judge.ErrLostDeposed}},
 		{Name: "a stopping master waits out its grace", File: "internal/ha/role/shutdown.go",
