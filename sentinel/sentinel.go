@@ -148,8 +148,16 @@ func (s *sentinel) assemble(loaded config, secure *tlsconfig.Provider) {
 		h.Publish([]byte(channel), []byte(payload))
 	}, s.scripts)
 	s.machine = core.New(time.Now(), loaded.State, timing, session.NewRandom())
-	h.BeforeUnlock(s.carryOut)
+	h.Steps = steps{sentinel: s}
 }
+
+// steps carries out what the machine has decided, before the lock is released.
+type steps struct {
+	session.NoSteps
+	sentinel *sentinel
+}
+
+func (s steps) EndBatch() { s.sentinel.carryOut() }
 
 func scriptTiming(t core.Timing) events.ScriptTiming {
 	return events.ScriptTiming{MaxRuntime: t.ScriptMaxRuntime, RetryDelay: t.ScriptRetryDelay}

@@ -46,7 +46,7 @@ func (e *Engine) databasesChanged(affected func(db int) bool) {
 			e.waiting.signal(list)
 		}
 	}
-	for _, observe := range e.hooks.flush {
-		observe()
-	}
+	// After a full sync, a key of the same name is the master's.
+	clear(e.local.keys)
+	e.Steps.KeysReplaced()
 }

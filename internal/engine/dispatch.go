@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"slices"
-
 	"github.com/picket-ha/picket/internal/acl"
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/net/resp"
@@ -15,39 +13,38 @@ const (
 	ErrLoading     resp.Error = "LOADING Redis is loading the dataset in memory"
 )
 
-// Guard decides whether the server's state allows a command. It returns nil, an
-// error for the client, or session.ErrPostponed. Flags stand in for the Spec's
-// own: those of EXEC describe the whole transaction. Commands that are obeyed
-// pass no guard.
-type Guard func(c *Call, spec *command.Spec, flags command.Flags) error
-
 // FlagsFunc works out a command's flags from its arguments.
 type FlagsFunc func(args [][]byte) command.Flags
-
-// AddGuard has every command pass guard, after those that were added before.
-func (e *Engine) AddGuard(guard Guard) { e.hooks.guards = append(e.hooks.guards, guard) }
-
-// GuardFirst is AddGuard for a guard that comes before all others.
-func (e *Engine) GuardFirst(guard Guard) { e.hooks.guards = slices.Insert(e.hooks.guards, 0, guard) }
 
 // Full reports whether no room could be made for the running top-level command.
 func (e *Engine) Full() bool { return e.full }
 
 // DeriveFlags is for a command, such as EVAL, whose arguments decide what it may do.
 func (e *Engine) DeriveFlags(name string, flags FlagsFunc) {
-	e.hooks.flags[e.Hub.Commands.ByName(name).ID] = flags
+	e.derivedFlags[e.Hub.Commands.ByName(name).ID] = flags
 }
 
-// Admit runs the guards. Dispatch does so for top-level commands, and scripts
-// for their calls.
-func (c *Call) Admit(spec *command.Spec, flags command.Flags) error {
-	for _, guard := range c.Engine.hooks.guards {
-		if err := guard(c, spec, flags); err != nil {
-			return err
-		}
-	}
-	if c.Engine.Loading && flags&command.Loading == 0 {
-		return ErrLoading
+// AdmitNested asks whether the running command may do what another command with
+// these flags would, as a script does for each of its calls.
+func (c *Call) AdmitNested(spec *command.Spec, args [][]byte, flags command.Flags) error {
+	return c.admit(Request{Spec: spec, Args: args, Flags: flags, Access: spec.Access(flags), Nested: true})
+}
+
+func (c *Call) admit(r Request) error {
+	e := c.Engine
+	e.request = r
+	err := e.Steps.Admit(c, &e.request)
+	e.request.Args = nil // They would pin the read buffer.
+	return err
+}
+
+// MakeRoom evicts keys until the data fits, and refuses a top-level request that
+// needs memory if it does not.
+func (c *Call) MakeRoom(r *Request) error {
+	c.Engine.full = !c.Engine.makeRoom()
+	// A queued command takes memory whatever it is.
+	if c.Engine.full && (r.Has(command.DenyOOM) || c.queues(r.Spec)) {
+		return ErrOutOfMemory
 	}
 	return nil
 }
@@ -60,17 +57,15 @@ func (d dispatcher) Dispatch(spec *command.Spec, args [][]byte) error {
 	if !e.Hub.Yielded() {
 		e.now = e.Hub.NowMillis()
 	}
-	flags := c.flagsOf(spec, args)
-	if !c.Obeyed() {
-		if err := c.checkState(spec, flags); err != nil {
-			return err
-		}
+	flags, access := c.classify(spec, args)
+	if err := c.admit(Request{Spec: spec, Args: args, Flags: flags, Access: access}); err != nil {
+		return err
 	}
-	if c.open && !controlsTransaction(spec) {
+	if c.queues(spec) {
 		if err := c.checkDatabases(spec, args); err != nil {
 			return err
 		}
-		c.enqueue(spec, args, flags)
+		c.enqueue(spec, args, flags, access)
 		return nil
 	}
 	_ = c.Invoke(spec, args) // an error is already in the reply
@@ -78,41 +73,17 @@ func (d dispatcher) Dispatch(spec *command.Spec, args [][]byte) error {
 	return nil
 }
 
-func (c *Call) checkState(spec *command.Spec, flags command.Flags) error {
-	// A queued command takes memory whatever it is.
-	grows := flags&command.DenyOOM != 0 || (c.open && !controlsTransaction(spec))
-	if c.Engine.abandoned {
-		return session.ErrPostponed
-	}
-	if !c.Hub.Yielded() {
-		// Quorum mode itself decides what another member may do.
-		if c.IsMember() {
-			return nil
-		}
-		c.Engine.full = !c.Engine.makeRoom()
-		if c.Engine.full && grows {
-			return ErrOutOfMemory
-		}
-	}
-	if err := c.Admit(spec, flags); err != nil {
-		return err
-	}
-	if c.Paused(flags) && (!c.Engine.Faithful || !session.Introduces(spec)) {
-		return session.ErrPostponed
-	}
-	return nil
-}
-
-func (c *Call) flagsOf(spec *command.Spec, args [][]byte) command.Flags {
+func (c *Call) classify(spec *command.Spec, args [][]byte) (command.Flags, command.Access) {
 	if c.open && spec.Name == "exec" {
-		return spec.Flags&^c.barred | c.needed
+		return spec.Flags&^c.barred | c.needed, c.access
 	}
+	flags := spec.Flags
 	if spec.Categories&command.CatScripting != 0 {
-		if derive := c.Engine.hooks.flags[spec.ID]; derive != nil {
-			return derive(args)
+		if derive := c.Engine.derivedFlags[spec.ID]; derive != nil {
+			flags = derive(args)
 		}
 	}
-	return spec.Flags
+	return flags, spec.Access(flags)
 }
 
 func (d dispatcher) Refused(spec *command.Spec, err error) error {

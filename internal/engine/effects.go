@@ -188,11 +188,12 @@ func (e *Engine) endUnit(origin *Call) {
 	}
 	// What is being loaded has been told before. Half of a master's transaction
 	// must not reach the AOF, where a restart would take it for the group's data.
-	if e.Loading || e.Faithful && origin != nil && origin.Kind == session.Master && origin.Failed() {
+	if e.Loading || e.QuorumMember && origin != nil && origin.Kind == session.Master && origin.Failed() {
 		e.effects.clear()
 	}
 	e.effects.emit(origin, origin != nil)
-	for _, observe := range e.hooks.unitEnd {
-		observe(origin)
-	}
+	e.Steps.EndUnit(origin)
 }
+
+// EffectsPending reports whether a change has yet to reach the sinks.
+func (e *Engine) EffectsPending() bool { return len(e.effects.list) > 0 }

@@ -27,13 +27,15 @@ type Engine struct {
 	// Random is for the commands and policies that choose by chance.
 	Random *rand.Rand
 	Stats  Stats
+	// Steps must be set before the hub listens.
+	Steps Steps
 
 	// Replica says that the data follows another server, which alone decides
 	// when keys expire.
 	Replica bool
-	// Faithful says that a replica's data may become the master's. It then never
-	// evicts, whatever replica-ignore-maxmemory says, nor starts a transaction that it cannot finish.
-	Faithful bool
+	// QuorumMember says that a replica's data may become the master's. It then never evicts,
+	// whatever replica-ignore-maxmemory says, nor starts a transaction that it cannot finish.
+	QuorumMember bool
 	// Loading says that the data is being read from a file, so that commands
 	// which need it are refused.
 	Loading bool
@@ -45,12 +47,19 @@ type Engine struct {
 	now     int64 // Unix milliseconds; stands still during a top-level command
 	scratch [scratchBuffers][]byte
 	members dict.Prefetcher
-	hooks   hooks
 	effects effects
 	watched map[dbKey]map[*Call]struct{}
 	waiting waitLists
 	evictor evictor
 	upkeep  upkeep
+	local   localExpiry
+
+	// request is the one that is being admitted. Kept here, it costs no allocation.
+	request Request
+	// derivedFlags is indexed by a command's ID.
+	derivedFlags map[int]FlagsFunc
+	// otherMemory counts what subsystems hold beside the keys.
+	otherMemory []func() int64
 
 	full, abandoned bool
 
@@ -61,15 +70,6 @@ type Engine struct {
 type Stats struct {
 	Hits, Misses     int64
 	Expired, Evicted int64
-}
-
-type hooks struct {
-	guards  []Guard
-	change  []func(key []byte, writer *session.Client)
-	flush   []func()
-	unitEnd []func(*Call)
-	flags   map[int]FlagsFunc
-	memory  []func() int64
 }
 
 // dbKey names a key across databases.
@@ -85,7 +85,7 @@ func New(hub *session.Hub, random *rand.Rand) *Engine {
 		Keys:         keyspace.New(hub.Settings.Current().Databases),
 		Random:       random,
 		ActiveExpiry: true,
-		hooks:        hooks{flags: map[int]FlagsFunc{}},
+		derivedFlags: map[int]FlagsFunc{},
 		watched:      map[dbKey]map[*Call]struct{}{},
 		waiting:      waitLists{byKey: map[dbKey]*waitList{}},
 	}
@@ -95,6 +95,7 @@ func New(hub *session.Hub, random *rand.Rand) *Engine {
 	hub.OnTick(e.tick)
 	e.bindTransactions()
 	e.reportInfo()
+	e.expireLocalWrites()
 	return e
 }
 
@@ -123,21 +124,6 @@ func (e *Engine) Bind(handlers map[string]Handler) {
 	}
 }
 
-// OnChange has observe called for each key that is written, deleted, expired or
-// evicted. Writer is nil for the last two, even if a client's command led to
-// them. Observe must not touch the data.
-func (e *Engine) OnChange(observe func(key []byte, writer *session.Client)) {
-	e.hooks.change = append(e.hooks.change, observe)
-}
-
-// OnFlush has observe called when whole databases are emptied or replaced.
-func (e *Engine) OnFlush(observe func()) { e.hooks.flush = append(e.hooks.flush, observe) }
-
-// OnUnitEnd has observe called after each top-level command, each serving of a
-// blocked client, and each step of expiry or eviction, for which c is nil. The
-// unit's effects have reached the sinks, and its output can still be held.
-func (e *Engine) OnUnitEnd(observe func(c *Call)) { e.hooks.unitEnd = append(e.hooks.unitEnd, observe) }
-
 // Now returns the time in Unix milliseconds. It stands still during a top-level
 // command, so no key expires in the middle of one.
 func (e *Engine) Now() int64 { return e.now }
@@ -145,7 +131,7 @@ func (e *Engine) Now() int64 { return e.now }
 // Snapshot begins a snapshot of the data as the sinks have seen it, unless one
 // is open already or a command's effects are still on their way: try again later.
 func (e *Engine) Snapshot() (*keyspace.Snapshot, bool) {
-	if len(e.effects.list) > 0 || e.abandoned {
+	if e.EffectsPending() || e.abandoned {
 		return nil, false
 	}
 	return e.Keys.Snapshot(e.Hub)

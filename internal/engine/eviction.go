@@ -27,7 +27,7 @@ type candidate struct {
 
 // CountMemory adds what size reports, such as a backlog, to used memory. It does
 // not count toward maxmemory: evicting keys would make it grow.
-func (e *Engine) CountMemory(size func() int64) { e.hooks.memory = append(e.hooks.memory, size) }
+func (e *Engine) CountMemory(size func() int64) { e.otherMemory = append(e.otherMemory, size) }
 
 // countedMemory is what maxmemory bounds.
 func (e *Engine) countedMemory() int64 {
@@ -37,7 +37,7 @@ func (e *Engine) countedMemory() int64 {
 // UsedMemory returns the bytes held by data and buffers.
 func (e *Engine) UsedMemory() int64 {
 	used := e.countedMemory() + e.Keys.SnapshotBacklog()
-	for _, size := range e.hooks.memory {
+	for _, size := range e.otherMemory {
 		used += size()
 	}
 	return used
@@ -48,7 +48,7 @@ func (e *Engine) UsedMemory() int64 {
 func (e *Engine) OverMemory() bool {
 	current := e.Hub.Settings.Current()
 	return current.Maxmemory > 0 && e.countedMemory() > current.Maxmemory &&
-		(!e.Replica || !current.ReplicaIgnoreMaxmemory && !e.Faithful)
+		(!e.Replica || !current.ReplicaIgnoreMaxmemory && !e.QuorumMember)
 }
 
 // makeRoom evicts until memory is within the limit, and reports false if that

@@ -16,14 +16,11 @@ type localExpiry struct {
 	keys   map[dbKey]struct{}
 }
 
-// ExpireLocalWrites has a writable replica remove such keys when their time comes.
-func (e *Engine) ExpireLocalWrites() {
-	l := &localExpiry{e, map[dbKey]struct{}{}}
-	e.OnChange(l.note)
-	// After a full sync, a key of the same name is the master's.
-	e.OnFlush(func() { clear(l.keys) })
-	e.Hub.OnTick(l.sweep)
-	e.Hub.Info.Add(info.Stats, func(w *info.Writer) { w.Int("slave_expires_tracked_keys", len(l.keys)) })
+// expireLocalWrites has a writable replica remove such keys when their time comes.
+func (e *Engine) expireLocalWrites() {
+	e.local = localExpiry{e, map[dbKey]struct{}{}}
+	e.Hub.OnTick(e.local.sweep)
+	e.Hub.Info.Add(info.Stats, func(w *info.Writer) { w.Int("slave_expires_tracked_keys", len(e.local.keys)) })
 }
 
 func (l *localExpiry) note(key []byte, writer *session.Client) {

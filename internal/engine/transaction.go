@@ -21,6 +21,7 @@ type transaction struct {
 	queuedBytes int64
 	// EXEC needs what any queued command needs, and is barred where any is.
 	needed, barred command.Flags
+	access         command.Access
 
 	watches     map[dbKey]bool // whether the key existed when it was watched
 	watchBroken bool
@@ -43,14 +44,17 @@ func controlsTransaction(spec *command.Spec) bool {
 	return false
 }
 
+// queues reports whether a command would wait for EXEC instead of running.
+func (c *Call) queues(spec *command.Spec) bool { return c.open && !controlsTransaction(spec) }
+
 // InTransaction reports whether the client is between MULTI and the end of EXEC.
 func (c *Call) InTransaction() bool { return c.open || c.executing }
 
-// checkDatabases has a faithful replica refuse its master's transaction as a
+// checkDatabases has a quorum member refuse its master's transaction as a
 // whole if that names a database which it lacks. Found out only by EXEC, that
 // would leave half of the writes, some of them in the wrong database.
 func (c *Call) checkDatabases(spec *command.Spec, args [][]byte) error {
-	if c.Kind != session.Master || !c.Engine.Faithful {
+	if c.Kind != session.Master || !c.Engine.QuorumMember {
 		return nil
 	}
 	for i := 1; i < len(args); i++ {
@@ -64,7 +68,7 @@ func (c *Call) checkDatabases(spec *command.Spec, args [][]byte) error {
 	return nil
 }
 
-func (c *Call) enqueue(spec *command.Spec, args [][]byte, flags command.Flags) {
+func (c *Call) enqueue(spec *command.Spec, args [][]byte, flags command.Flags, access command.Access) {
 	c.Reply.Status("QUEUED")
 	if c.refused || c.watchBroken {
 		return // it will never run
@@ -74,6 +78,7 @@ func (c *Call) enqueue(spec *command.Spec, args [][]byte, flags command.Flags) {
 	c.queuedBytes += int64(size + len(args)*queuedOverhead)
 	c.needed |= flags & (command.Write | command.ReadOnly | command.DenyOOM | command.MayReplicate | command.NoAsyncLoading)
 	c.barred |= ^flags & (command.Loading | command.Stale)
+	c.access = max(c.access, access)
 	c.EnforceInputLimit(c.queuedBytes, c.Settings().ClientQueryBufferLimit)
 }
 

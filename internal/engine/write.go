@@ -117,9 +117,8 @@ func (e *Engine) keyChanged(db int, key []byte, writer *session.Client) {
 		e.breakWatches(db, key)
 	}
 	e.waiting.signalKey(db, key)
-	for _, observe := range e.hooks.change {
-		observe(key, writer)
-	}
+	e.local.note(key, writer)
+	e.Steps.KeyChanged(key, writer)
 }
 
 // Notify publishes a keyspace event, if its class is turned on.

@@ -31,7 +31,7 @@ func (m *Manager) DebugReload(c *engine.Call) error {
 	if m.engine.Loading {
 		return engine.ErrLoading
 	}
-	if options.noSave && m.engine.Faithful {
+	if options.noSave && m.engine.QuorumMember {
 		return resp.Error("ERR NOSAVE would give this member other data than its quorum group's")
 	}
 	if !options.noSave {

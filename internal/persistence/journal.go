@@ -183,13 +183,6 @@ func (m *Manager) holdUnsyncedRead(c *engine.Call) {
 	}
 }
 
-// flushJournal runs without the lock, after each batch of commands.
-func (m *Manager) flushJournal() {
-	if log := m.journal.log.Load(); log != nil {
-		log.Flush()
-	}
-}
-
 func (j *journal) failure() error {
 	if log := j.log.Load(); log != nil {
 		if failure := log.Failure(); failure != nil {

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"time"
 
+	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/persistence/aof"
 	"github.com/picket-ha/picket/internal/persistence/dataset"
@@ -16,6 +17,8 @@ import (
 
 const (
 	progressInterval = 2 * time.Second
+	// briefLoad is how long a file may take to read before clients hear of it.
+	briefLoad = 100 * time.Millisecond
 	// positionField marks a snapshot that a replication stream may continue.
 	// Its expired keys are kept, so that replicas hear of their deletion.
 	positionField = "repl-id"
@@ -44,6 +47,24 @@ func (l *loading) logProgress(hub *session.Hub) {
 	if hub.Now().Sub(l.logged) >= progressInterval {
 		l.logged = hub.Now()
 		hub.Log.Info("loading", "bytes", l.Bytes.Load(), "of", l.total, "percent", int(l.percent()))
+	}
+}
+
+// LoadingRefusal is the answer to a request that needs the data while it loads.
+// Redis reads no request during a brief start, so whatever waits for the port
+// and then sends a command expects it to work.
+func (m *Manager) LoadingRefusal() error {
+	if m.starting {
+		return session.ErrPostponed
+	}
+	return engine.ErrLoading
+}
+
+// EndStart has the requests that waited for the start tried again.
+func (m *Manager) EndStart() {
+	if m.starting {
+		m.starting = false
+		m.hub.RetryPostponed()
 	}
 }
 

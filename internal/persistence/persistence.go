@@ -15,7 +15,6 @@ import (
 	"sync/atomic"
 	"syscall"
 
-	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/net/resp"
 	"github.com/picket-ha/picket/internal/net/session"
@@ -55,6 +54,8 @@ type Manager struct {
 	origin     Origin
 	loading    *loading
 	lastLoad   loadCounts
+	// starting is set until the first load has ended, or has turned out to be long.
+	starting bool
 
 	snapshots snapshots
 	journal   journal
@@ -72,19 +73,15 @@ type Manager struct {
 
 // New returns the persistence of e, with its commands bound. Load starts it.
 func New(e *engine.Engine, files vfs.FS, libraries Libraries) *Manager {
-	m := &Manager{Libraries: libraries, engine: e, hub: e.Hub, files: files}
+	m := &Manager{Libraries: libraries, engine: e, hub: e.Hub, files: files, starting: true}
 	m.lifetime, m.end = context.WithCancel(context.Background())
 	m.snapshots.savedAt = m.hub.Now()
 
 	e.Bind(map[string]engine.Handler{
 		"save": m.saveCommand, "bgsave": m.bgsaveCommand, "lastsave": m.lastsaveCommand, "bgrewriteaof": m.bgrewriteaofCommand,
 	})
-	e.AddGuard(m.guard)
-	e.OnUnitEnd(m.afterUnit)
 	e.CountMemory(m.BufferedBytes)
 	m.snapshots.flushall = m.hub.Commands.ByName("flushall")
-	m.hub.OnCommand(m.noteFlush)
-	m.hub.AfterUnlock(m.flushJournal)
 	m.hub.OnTick(m.tick)
 	m.hub.OnResetStats(func() { m.snapshots.runs.count, m.journal.runs.count = 0, 0 })
 	m.hub.Info.Add(info.Persistence, m.writeInfo)
@@ -132,6 +129,9 @@ func (m *Manager) tick() {
 	}
 	if m.loading != nil {
 		m.loading.logProgress(m.hub)
+		if m.hub.Now().Sub(m.loading.started) >= briefLoad {
+			m.EndStart()
+		}
 	}
 	m.startDueWork()
 }
@@ -145,27 +145,6 @@ func (m *Manager) startDueWork() {
 	case m.saveIsDue():
 		m.startBackgroundSave()
 	}
-}
-
-func (m *Manager) afterUnit(c *engine.Call) {
-	if c == nil {
-		return
-	}
-	if m.snapshots.flushed {
-		m.saveAfterFlush(c)
-	}
-	m.holdUnsyncedRead(c)
-}
-
-// guard refuses PING too, as Redis does, so that a health check notices.
-func (m *Manager) guard(c *engine.Call, spec *command.Spec, flags command.Flags) error {
-	if flags&command.Write != 0 || spec.Name == "ping" {
-		return m.WriteRefusal()
-	}
-	if m.job != nil && m.job.kind == foregroundSave && spec.Name == "bgsave" && !c.InTransaction() {
-		return session.ErrPostponed // Redis would not have read it before SAVE ended.
-	}
-	return nil
 }
 
 // WriteRefusal returns the error that writes get while the disk fails, or nil.

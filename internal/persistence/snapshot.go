@@ -230,12 +230,6 @@ func (m *Manager) lastsaveCommand(c *engine.Call) error {
 	return nil
 }
 
-func (m *Manager) noteFlush(c *session.Client, _ time.Duration) {
-	if c.Spec == m.snapshots.flushall && c.Kind != session.Replay && m.engine.Keys.Len() == 0 {
-		m.snapshots.flushed = true
-	}
-}
-
 // saveAfterFlush keeps a crash from bringing back what FLUSHALL removed. An
 // empty picture needs no turn, so the reply waits only for one small file.
 func (m *Manager) saveAfterFlush(c *engine.Call) {

@@ -69,7 +69,7 @@ func (r *run) Check() error {
 
 // ProbingTime returns for how long a script lets probes in.
 func (s *Scripts) ProbingTime() time.Duration {
-	if s.Supervisor == nil || !s.Supervisor.Supervised() {
+	if !s.Role.Supervised() {
 		return 0
 	}
 	return min(cmp.Or(s.hub.Settings.Current().BusyReplyThreshold, longestProbing), longestProbing)
@@ -109,19 +109,12 @@ func (s *Scripts) Busy() error {
 	return s.run.kind.busy()
 }
 
-// Supervisor is what scripts need to know of the sentinels.
-type Supervisor interface {
-	Supervised() bool
-	// IsProbe reports whether a command is one by which sentinels watch a server.
-	IsProbe(spec *command.Spec, args [][]byte) bool
-}
-
-func (s *Scripts) refuseWhileBusy(c *engine.Call, spec *command.Spec, _ command.Flags) error {
+// AdmitMeanwhile judges a request that a running script has let in.
+func (s *Scripts) AdmitMeanwhile(c *engine.Call, r *engine.Request) error {
 	switch {
-	case !s.hub.Yielded():
-	case s.run.busy && !spec.Has(command.AllowBusy):
+	case s.run.busy && !r.Spec.Has(command.AllowBusy):
 		return s.Busy()
-	case !s.run.busy && (c.InTransaction() || !s.Supervisor.IsProbe(spec, c.Args)):
+	case !s.run.busy && (c.InTransaction() || !s.Role.IsProbe(r.Spec, r.Args)):
 		return session.ErrPostponed
 	}
 	return nil

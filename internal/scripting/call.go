@@ -127,7 +127,7 @@ func (s *Scripts) admit(spec *command.Spec, args [][]byte) error {
 		return denialInScript(denial)
 	}
 	r := &s.run
-	if r.flags&allowStale != 0 && !spec.Has(command.Stale) && s.servesNoData(spec) {
+	if r.flags&allowStale != 0 && !spec.Has(command.Stale) && !r.caller.Obeyed() && s.Role.RefusesStaleData() {
 		return resp.Error("ERR Can not execute the command on a stale replica")
 	}
 	if r.readOnly && spec.Has(command.Write|command.MayReplicate) {
@@ -137,7 +137,7 @@ func (s *Scripts) admit(spec *command.Spec, args [][]byte) error {
 	if r.caller.Obeyed() || r.wrote {
 		return nil
 	}
-	switch err := s.client.Admit(spec, spec.Flags); {
+	switch err := s.client.AdmitNested(spec, args, spec.Flags); {
 	case errors.Is(err, session.ErrPostponed):
 		return resp.Error("TRYAGAIN the command would have to wait, which a script cannot do")
 	case err != nil:
@@ -147,15 +147,6 @@ func (s *Scripts) admit(spec *command.Spec, args [][]byte) error {
 		return engine.ErrOutOfMemory
 	}
 	return nil
-}
-
-// servesNoData reports whether this is a replica that has lost its master and may not be read.
-func (s *Scripts) servesNoData(spec *command.Spec) bool {
-	if !s.engine.Replica || s.run.caller.Obeyed() {
-		return false
-	}
-	err := s.client.Admit(spec, command.Loading)
-	return err != nil && resp.ErrorOf(err).Code() == "MASTERDOWN"
 }
 
 func denialInScript(denial *acl.Denial) resp.Error {

@@ -8,6 +8,7 @@ package scripting
 import (
 	"sync/atomic"
 
+	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/observe/info"
@@ -22,10 +23,20 @@ const (
 	maxRetained = 1 << 30
 )
 
+// Role is what scripts need to know of the server's place in its group.
+type Role interface {
+	// Supervised reports whether sentinels watch the server.
+	Supervised() bool
+	// IsProbe reports whether a command is one by which they do.
+	IsProbe(spec *command.Spec, args [][]byte) bool
+	// RefusesStaleData reports whether this is a replica that has lost its master and may not be read.
+	RefusesStaleData() bool
+}
+
 // Scripts is the scripting of one server.
 type Scripts struct {
-	// Supervisor may be set while the server is assembled.
-	Supervisor Supervisor
+	// Role must be set while the server is assembled.
+	Role Role
 
 	// Libraries are the function libraries.
 	Libraries Libraries
@@ -53,7 +64,6 @@ func Install(e *engine.Engine, announce func(*session.Client)) *Scripts {
 	s.hub.OnTick(s.Libraries.limitVariables)
 	s.bindEval()
 	s.bindFunctions()
-	e.GuardFirst(s.refuseWhileBusy)
 	e.CountMemory(func() int64 { return s.cache.size + s.Libraries.size })
 	s.hub.Info.Add(info.Memory, s.writeInfo)
 	return s

@@ -23,7 +23,7 @@ import (
 )
 
 func (s *Server) installCommands() error {
-	connectioncmd.Register(s.Hub, s.role)
+	connectioncmd.Register(s.Hub, s.roleName)
 	pubsubcmd.Register(s.Hub)
 	configcmd.Register(s.Hub, s.files)
 	s.Engine.Bind(map[string]engine.Handler{
@@ -48,7 +48,7 @@ func (s *Server) installCommands() error {
 	return errors.Join(aclcmd.Install(s.Hub, s.files), commandcmd.Install(s.Hub))
 }
 
-func (s *Server) role() string {
+func (s *Server) roleName() string {
 	if s.Engine.Replica {
 		return "replica"
 	}

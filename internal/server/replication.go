@@ -19,12 +19,12 @@ func (s *Server) installReplication() error {
 	s.debug.Add("change-repl-id", debugcmd.Subcommand{
 		Summary: "Gives the data a new replication ID, with no past.",
 		Run: func(c *engine.Call) error {
-			r.NewHistory()
+			r.Node().Disown()
 			c.Reply.OK()
 			return nil
 		},
 	})
-	s.scripts.Supervisor = r
+	s.role, s.scripts.Role = r, r
 	s.Hub.Info.Add(info.Replication, func(w *info.Writer) {
 		if probing := s.scripts.ProbingTime(); probing > 0 {
 			w.Int64("busy_ping_milliseconds", probing.Milliseconds())
@@ -46,6 +46,7 @@ func (s *Server) installQuorum(r *role.Replicator) error {
 	if err != nil {
 		return err
 	}
+	s.quorum = mode
 	s.loaders = append(s.loaders, mode.Start)
 	s.closers = append(s.closers, mode.Close)
 	s.shutdown.commits = slices.Insert(s.shutdown.commits, 0, func(settings.ShutdownOptions) error {

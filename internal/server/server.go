@@ -1,4 +1,5 @@
 // Package server assembles the data server from its subsystems, and runs it.
+// To see how they work together, start with path.go.
 package server
 
 import (
@@ -11,7 +12,10 @@ import (
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/command/debugcmd"
 	"github.com/picket-ha/picket/internal/command/diagnostics"
+	"github.com/picket-ha/picket/internal/command/tracking"
 	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/ha/consensus/host"
+	"github.com/picket-ha/picket/internal/ha/role"
 	"github.com/picket-ha/picket/internal/net/network"
 	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/net/tlsconfig"
@@ -43,6 +47,11 @@ type Server struct {
 	shutdown shutdown
 	debug    *debugcmd.Debug
 	monitors *diagnostics.Monitors
+	slowLog  *diagnostics.SlowLog
+	latency  *diagnostics.Latency
+	tracker  *tracking.Tracker
+	role     *role.Replicator
+	quorum   *host.Mode
 	web      *web.Server // nil unless http-port is set
 	scripts  *scripting.Scripts
 
@@ -62,13 +71,14 @@ func New(options Options) (*Server, error) {
 		Engine: engine.New(hub, session.NewRandom()),
 		files:  options.Files,
 	}
+	hub.Steps, s.Engine.Steps, hub.FlushOrder = path{s}, path{s}, new(session.FlushOrder)
 	s.shutdown.done = make(chan struct{})
 	var err error
 	s.tls, err = tlsconfig.New(options.Settings, options.Log)
 	if err != nil {
 		return nil, err
 	}
-	// Guards and shutdown steps run in the order in which these add them.
+	// Each may use those before it.
 	for _, install := range []func() error{
 		s.installCommands,
 		s.installOperations,
@@ -84,7 +94,7 @@ func New(options Options) (*Server, error) {
 	return s, nil
 }
 
-// Listen opens the server's ports. Data commands are refused until Serve has loaded.
+// Listen opens the server's ports. Data commands wait, or are refused, until Serve has loaded.
 func (s *Server) Listen() error {
 	s.Engine.Loading = len(s.loaders) > 0
 	if err := s.listenHTTP(); err != nil {
@@ -123,7 +133,10 @@ func (s *Server) Serve(ctx context.Context, ready func()) error {
 			return err
 		}
 	}
-	s.Hub.Do(s.Engine.FinishLoading)
+	s.Hub.Do(func() {
+		s.Engine.FinishLoading()
+		s.Persistence.EndStart()
+	})
 	s.Hub.Log.Info("ready to accept connections")
 	ready()
 	<-ctx.Done()

@@ -105,8 +105,8 @@ func populate(c *engine.Call) error {
 		return resp.Error("ERR DEBUG POPULATE creates at most 64 GB at a time")
 	}
 	// A member's data may become the group's, so all of it must be in the stream.
-	if c.Engine.Faithful {
-		if err := c.Admit(c.Spec, command.Write); errors.Is(err, session.ErrPostponed) || err == nil && c.Paused(command.Write) {
+	if c.Engine.QuorumMember {
+		if err := c.AdmitNested(c.Spec, c.Args, command.Write); errors.Is(err, session.ErrPostponed) {
 			return resp.Error("TRYAGAIN writes have to wait at present")
 		} else if err != nil {
 			return err
@@ -127,7 +127,7 @@ func populate(c *engine.Call) error {
 			content = padded
 		}
 		c.Put(key, value.OfString(content), keyspace.NoDeadline)
-		if c.Engine.Faithful {
+		if c.Engine.QuorumMember {
 			c.Replicate("SET", key, content)
 		}
 	}

@@ -32,18 +32,20 @@ type spike struct {
 // InstallLatency serves LATENCY.
 func InstallLatency(hub *session.Hub) *Latency {
 	l := &Latency{hub: hub, events: map[string]*history{}}
-	hub.OnCommand(func(c *session.Client, took time.Duration) {
-		if c.Spec.Has(command.Fast) {
-			l.Record("fast-command", took)
-		} else {
-			l.Record("command", took)
-		}
-	})
 	hub.BindAll(map[string]session.Handler{
 		"latency|latest": l.latest, "latency|history": l.history, "latency|reset": l.reset,
 		"latency|graph": l.graph, "latency|doctor": l.doctor, "latency|histogram": histograms,
 	})
 	return l
+}
+
+// AfterCommand records the time that a command took.
+func (l *Latency) AfterCommand(c *session.Client, took time.Duration) {
+	if c.Spec.Has(command.Fast) {
+		l.Record("fast-command", took)
+	} else {
+		l.Record("command", took)
+	}
 }
 
 // Record notes how long an event took. It needs the hub's lock.

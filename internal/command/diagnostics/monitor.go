@@ -5,7 +5,6 @@ package diagnostics
 import (
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
@@ -27,18 +26,22 @@ func InstallMonitor(e *engine.Engine) *Monitors {
 		c.Monitor = false
 		delete(m.clients, c)
 	})
-	e.Hub.OnCommand(func(c *session.Client, _ time.Duration) {
-		if len(m.clients) > 0 && !c.Spec.Has(command.SkipMonitor|command.Admin) {
-			m.Show(c)
-		}
-	})
-	e.AddGuard(func(c *engine.Call, _ *command.Spec, flags command.Flags) error {
-		if c.Monitor && flags&(command.Write|command.ReadOnly|command.MayReplicate) != 0 {
-			return resp.Error("ERR Replica can't interact with the keyspace")
-		}
-		return nil
-	})
 	return m
+}
+
+// Admit keeps a monitor from all that Redis keeps a replica's connection from.
+func (m *Monitors) Admit(c *engine.Call, r *engine.Request) error {
+	if c.Monitor && r.Has(command.Write|command.ReadOnly|command.MayReplicate) {
+		return resp.Error("ERR Replica can't interact with the keyspace")
+	}
+	return nil
+}
+
+// AfterCommand shows a command that has run, unless it is of a kind that is not shown.
+func (m *Monitors) AfterCommand(c *session.Client) {
+	if len(m.clients) > 0 && !c.Spec.Has(command.SkipMonitor|command.Admin) {
+		m.Show(c)
+	}
 }
 
 func (m *Monitors) start(c *session.Client) error {

@@ -16,7 +16,8 @@ const (
 	maxLoggedBytes = 128
 )
 
-type slowLog struct {
+// SlowLog is the latest commands that were slow.
+type SlowLog struct {
 	entries []slowEntry // oldest first
 	nextID  int64
 }
@@ -30,9 +31,8 @@ type slowEntry struct {
 }
 
 // InstallSlowLog serves SLOWLOG.
-func InstallSlowLog(hub *session.Hub) {
-	log := new(slowLog)
-	hub.OnCommand(log.observe)
+func InstallSlowLog(hub *session.Hub) *SlowLog {
+	log := new(SlowLog)
 	hub.Bind("slowlog|get", log.get)
 	hub.Bind("slowlog|len", func(c *session.Client) error {
 		c.Reply.Int(len(log.entries))
@@ -43,9 +43,11 @@ func InstallSlowLog(hub *session.Hub) {
 		c.Reply.OK()
 		return nil
 	})
+	return log
 }
 
-func (l *slowLog) observe(c *session.Client, took time.Duration) {
+// AfterCommand records a command if it was slow.
+func (l *SlowLog) AfterCommand(c *session.Client, took time.Duration) {
 	current := c.Hub.Settings.Current()
 	if threshold := current.SlowlogLogSlowerThan; took >= threshold && threshold >= 0 &&
 		!c.Spec.Has(command.SkipSlowlog) && c.Kind != session.Replay {
@@ -77,7 +79,7 @@ func abridge(args [][]byte) []string {
 	return kept
 }
 
-func (l *slowLog) get(c *session.Client) (err error) {
+func (l *SlowLog) get(c *session.Client) (err error) {
 	count := int64(10)
 	if len(c.Args) > 3 {
 		return c.SubcommandSyntaxError()

@@ -13,7 +13,7 @@ import (
 // maxPrefixes bounds one client's prefixes, which every write is compared with.
 const maxPrefixes = 4096
 
-func (t *tracker) configure(c *session.Client) error {
+func (t *Tracker) configure(c *session.Client) error {
 	mode, err := parseMode(c, c.Args[3:])
 	if err != nil {
 		return err

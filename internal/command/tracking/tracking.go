@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
@@ -23,8 +22,9 @@ const (
 
 type clientSet map[*session.Client]struct{}
 
-// tracker goes by names alone, as Redis does: a change in any database counts.
-type tracker struct {
+// Tracker knows which clients cache which keys. It goes by names alone, as Redis
+// does: a change in any database counts.
+type Tracker struct {
 	hub     *session.Hub
 	clients clientSet
 	// readers holds IDs, so that it keeps no departed client in memory.
@@ -43,26 +43,24 @@ type broadcast struct {
 }
 
 // Install serves CLIENT TRACKING and its companions.
-func Install(e *engine.Engine) {
-	t := &tracker{hub: e.Hub, clients: clientSet{}, readers: map[string]map[int64]struct{}{}, prefixes: map[string]*broadcast{}}
+func Install(e *engine.Engine) *Tracker {
+	t := &Tracker{hub: e.Hub, clients: clientSet{}, readers: map[string]map[int64]struct{}{}, prefixes: map[string]*broadcast{}}
 	e.Hub.BindAll(map[string]session.Handler{
 		"client|tracking": t.configure, "client|caching": caching,
 		"client|getredir": getRedirect, "client|trackinginfo": describe,
 	})
-	e.Hub.OnCommand(t.afterCommand)
 	e.Hub.OnReset(t.disable)
 	e.Hub.OnTick(func() { t.trim(0) })
-	e.OnChange(t.changed)
-	e.OnFlush(t.flushed)
-	e.OnUnitEnd(func(*engine.Call) { t.sendBroadcasts() })
 	e.Hub.Info.Add(info.Stats, func(w *info.Writer) {
 		w.Int("tracking_total_keys", len(t.readers))
 		w.Int("tracking_total_items", t.items)
 		w.Int("tracking_total_prefixes", len(t.prefixes))
 	})
+	return t
 }
 
-func (t *tracker) afterCommand(c *session.Client, _ time.Duration) {
+// AfterCommand remembers the keys that a command has read.
+func (t *Tracker) AfterCommand(c *session.Client) {
 	// A script reads on behalf of its caller.
 	caller := t.hub.Current()
 	if len(t.clients) == 0 || caller == nil || caller.Tracking == nil {
@@ -83,7 +81,7 @@ func (t *tracker) afterCommand(c *session.Client, _ time.Duration) {
 	}
 }
 
-func (t *tracker) remember(c *session.Client, key []byte) {
+func (t *Tracker) remember(c *session.Client, key []byte) {
 	ids := t.readers[string(key)]
 	if ids == nil {
 		ids = map[int64]struct{}{}
@@ -98,7 +96,7 @@ func (t *tracker) remember(c *session.Client, key []byte) {
 	t.items += len(ids)
 }
 
-func (t *tracker) reader(id int64) *session.Client {
+func (t *Tracker) reader(id int64) *session.Client {
 	if c := t.hub.Client(id); c != nil && c.Tracking != nil && !c.Tracking.Broadcast {
 		return c
 	}
@@ -106,7 +104,7 @@ func (t *tracker) reader(id int64) *session.Client {
 }
 
 // trim makes room for more keys by invalidating some that have not changed.
-func (t *tracker) trim(room int) {
+func (t *Tracker) trim(room int) {
 	limit := t.hub.Settings.Current().TrackingTableMaxKeys
 	excess := min(len(t.readers)+room-limit, room+trimBatch)
 	if limit == 0 || excess <= 0 {
@@ -121,7 +119,8 @@ func (t *tracker) trim(room int) {
 	}
 }
 
-func (t *tracker) changed(key []byte, writer *session.Client) {
+// KeyChanged tells the key's readers, and notes it for the next broadcast.
+func (t *Tracker) KeyChanged(key []byte, writer *session.Client) {
 	if len(t.readers)+len(t.prefixes) == 0 {
 		return
 	}
@@ -139,7 +138,7 @@ func (t *tracker) changed(key []byte, writer *session.Client) {
 	}
 }
 
-func (t *tracker) invalidate(key string, writer *session.Client) {
+func (t *Tracker) invalidate(key string, writer *session.Client) {
 	for id := range t.readers[key] {
 		if c := t.reader(id); c != nil && (c != writer || !c.Tracking.NoLoop) {
 			t.send(c, func(out *resp.Writer) { out.Strings(key) })
@@ -149,7 +148,8 @@ func (t *tracker) invalidate(key string, writer *session.Client) {
 	delete(t.readers, key)
 }
 
-func (t *tracker) sendBroadcasts() {
+// SendBroadcasts tells the followers of each prefix what the unit has changed.
+func (t *Tracker) SendBroadcasts() {
 	for _, b := range t.pending {
 		all := slices.Sorted(maps.Keys(b.changed))
 		for c := range b.clients {
@@ -166,14 +166,15 @@ func (t *tracker) sendBroadcasts() {
 	t.pending = nil
 }
 
-func (t *tracker) flushed() {
+// KeysReplaced tells every tracking client to drop its whole cache.
+func (t *Tracker) KeysReplaced() {
 	for c := range t.clients {
 		t.send(c, (*resp.Writer).Null)
 	}
 	t.readers, t.items = map[string]map[int64]struct{}{}, 0
 }
 
-func (t *tracker) send(c *session.Client, writeKeys func(*resp.Writer)) {
+func (t *Tracker) send(c *session.Client, writeKeys func(*resp.Writer)) {
 	target, redirect := c, c.Tracking.Redirect
 	if redirect != 0 {
 		target = t.hub.Client(redirect)
@@ -201,7 +202,7 @@ func (t *tracker) send(c *session.Client, writeKeys func(*resp.Writer)) {
 	}
 }
 
-func (t *tracker) enable(c *session.Client, mode *session.Tracking) {
+func (t *Tracker) enable(c *session.Client, mode *session.Tracking) {
 	t.disable(c)
 	c.Tracking, t.clients[c] = mode, struct{}{}
 	for _, prefix := range mode.Prefixes {
@@ -212,11 +213,11 @@ func (t *tracker) enable(c *session.Client, mode *session.Tracking) {
 	}
 }
 
-func (t *tracker) disable(c *session.Client) {
+func (t *Tracker) disable(c *session.Client) {
 	if c.Tracking == nil {
 		return
 	}
-	t.sendBroadcasts()
+	t.SendBroadcasts()
 	for _, prefix := range c.Tracking.Prefixes {
 		delete(t.prefixes[prefix].clients, c)
 		if len(t.prefixes[prefix].clients) == 0 {

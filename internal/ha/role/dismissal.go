@@ -4,7 +4,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/net/session"
 )
 
@@ -49,15 +49,15 @@ func (r *Replicator) expectDismissal(from *session.Client) {
 	d.awaitsSwitch, d.epoch = strings.HasPrefix(from.Name, sentinelPrefix), r.supervision.epoch
 }
 
-// needsMaster reports whether a command would be refused now, or be out of date in a group.
-func (r *Replicator) needsMaster(spec *command.Spec, flags command.Flags) bool {
+// needsMaster reports whether a request would be refused now, or be out of date in a group.
+func (r *Replicator) needsMaster(request *engine.Request) bool {
 	switch {
 	case r.group != nil:
-		return usesData(spec, flags) || spec.Name == "exec"
+		return request.UsesData() || request.Spec.Name == "exec"
 	case !r.settings().ReplicaServeStaleData:
-		return usesData(spec, flags)
+		return request.UsesData()
 	default:
-		return mayWrite(flags)
+		return request.MayWrite()
 	}
 }
 

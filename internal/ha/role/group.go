@@ -34,10 +34,6 @@ type Group interface {
 	Peer(c *engine.Call, request []byte) error
 	// Replaced is given the aux fields of a snapshot that has taken the data's place.
 	Replaced(aux map[string]string)
-	// EndUnit follows each of the engine's units, and says whether it added to the stream.
-	EndUnit(c *engine.Call, appended bool)
-	// EndBatch comes before the stream is sent.
-	EndBatch()
 }
 
 // Join puts the server in quorum mode for good, before Start or after.
@@ -45,9 +41,6 @@ func (r *Replicator) Join(group Group) replication.Membership {
 	r.group = group
 	return r.node.Join(group)
 }
-
-// History returns the data's history.
-func (r *Replicator) History() replication.History { return r.node.History() }
 
 // Empty reports whether the server has no data.
 func (r *Replicator) Empty() bool { return nodeData{r}.Empty() }

@@ -8,9 +8,7 @@ package role
 import (
 	"cmp"
 	"context"
-	"math"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/picket-ha/picket/internal/engine"
@@ -92,18 +90,12 @@ func New(options Options) (*Replicator, error) {
 		"replicaof": r.replicaOf, "slaveof": r.replicaOf, "failover": r.failover, "role": r.role, "wait": r.wait,
 		"replconf": r.replconf, "sync": r.sync, "psync": r.sync,
 	})
-	r.Engine.AddGuard(r.guard)
-	r.Engine.OnUnitEnd(r.unitEnded)
-	hub.BeforeUnlock(r.batchEnded)
-	hub.BeforeYield(r.node.Flush)
-	hub.AfterUnlock(r.node.Send)
 	hub.OnDisconnect(func(c *session.Client) { delete(r.handshakes, c) })
 	hub.Settings.Watch(func(_, next *settings.Settings) error {
 		r.node.Configure(nodeConfig(next))
 		return nil
 	}, nodeDirectives()...)
 	r.Persistence.Describe(r.describe)
-	r.Engine.ExpireLocalWrites()
 	r.watchForSentinels()
 	r.watchWorkers()
 	r.reportInfo()
@@ -136,8 +128,8 @@ func (r *Replicator) Close() {
 	r.supervision.background.Wait()
 }
 
-// NewHistory gives the data a new history ID, with no past to continue from.
-func (r *Replicator) NewHistory() { r.node.Disown() }
+// Node returns the server's end of replication.
+func (r *Replicator) Node() *replication.Node { return r.node }
 
 func (r *Replicator) settings() *settings.Settings { return r.hub.Settings.Current() }
 
@@ -225,57 +217,6 @@ func (r *Replicator) reconcileRole() {
 		if err := r.hub.Settings.Update(func(s *settings.Settings) { s.ReplicaOf = address }); err != nil {
 			r.hub.Log.Error("cannot record the new role in the settings", "error", err)
 		}
-	}
-}
-
-// sink gives the engine's effects to the node.
-type sink struct{ *Replicator }
-
-func (s sink) Append(effects []byte, origin *engine.Call) {
-	s.node.Append(effects)
-	s.appendedInUnit = true
-	if origin != nil {
-		origin.ReplicationOffset = s.node.History().Offset
-	}
-}
-
-func (r *Replicator) unitEnded(c *engine.Call) {
-	if r.group != nil {
-		r.group.EndUnit(c, r.appendedInUnit)
-	}
-	if r.appendedInUnit {
-		r.noteWork(c)
-		r.holdIfInDoubt(c)
-	}
-	r.appendedInUnit = false
-	// A transaction that both wrote and demoted this server left writes that no
-	// stream holds, so the data is no longer what its offset says.
-	if r.demotedInUnit && r.Engine.Changes != r.changes {
-		r.node.Disown()
-	}
-	r.demotedInUnit, r.changes = false, r.Engine.Changes
-}
-
-func (r *Replicator) batchEnded() {
-	// A PING after a replica's promotion, or after the last save, would make
-	// this server's history differ from theirs.
-	switch {
-	case r.hub.Paused() == session.NotPaused:
-		r.stopping.committed = false
-		r.node.SpacePings(0)
-	case r.stopping.committed:
-		r.node.SpacePings(math.MaxInt64)
-	default:
-		r.node.SpacePings(r.settings().ReplTimeout / 2)
-	}
-	r.serveHeldWaiters()
-	if r.group != nil {
-		r.group.EndBatch()
-	}
-	r.keepTrail()
-	r.node.Flush()
-	if len(r.conditions) > 0 {
-		r.conditions = slices.DeleteFunc(r.conditions, condition.settle)
 	}
 }
 

@@ -82,28 +82,21 @@ func parseHello(message string) (h hello, valid bool) {
 
 func (r *Replicator) watchForSentinels() {
 	r.supervision.ownNames = map[string]bool{}
-	publish, setName := r.hub.Commands.ByName("publish"), r.hub.Commands.ByName("client|setname")
-	r.hub.OnCommand(func(c *session.Client, _ time.Duration) {
-		if c.Spec == setName && strings.HasPrefix(c.Name, sentinelPrefix) {
-			r.supervision.visited = true
-		}
-		if c.Spec == publish && r.started && string(c.Args[1]) == helloChannel {
-			if h, valid := parseHello(string(c.Args[2])); valid {
-				r.heard(c, h)
-			}
-		}
-	})
-	r.hub.BeforeUnlock(func() {
-		if r.supervision.visited && r.started {
-			r.supervision.visited = false
-			r.node.SawSentinel()
-		}
-	})
 	r.hub.OnTick(func() {
 		if s := &r.supervision; !s.heardAt.IsZero() && r.hub.Now().Sub(s.heardAt) > forgetSentinelsAfter {
 			r.setSupervised(time.Time{})
 		}
 	})
+}
+
+// notePublish takes in a sentinel's hello, if that is what was published.
+func (r *Replicator) notePublish(c *session.Client) {
+	if !r.started || !IsHelloChannel(c.Args[1]) {
+		return
+	}
+	if h, valid := parseHello(string(c.Args[2])); valid {
+		r.heard(c, h)
+	}
 }
 
 func (r *Replicator) heard(from *session.Client, h hello) {

@@ -3,7 +3,6 @@ package role
 import (
 	"time"
 
-	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/net/session"
 )
@@ -59,15 +58,6 @@ func (r *Replicator) watchWorkers() {
 		}
 	}
 	r.hub.OnDisconnect(func(c *session.Client) { delete(w.servedAt, c) })
-	watch, kill := commands.ByName("watch"), commands.ByName("client|kill")
-	r.hub.OnCommand(func(c *session.Client, _ time.Duration) {
-		if c.Spec == watch {
-			w.watchedAt = r.hub.Now()
-		}
-		if w.dismissal.timer != nil {
-			r.hastenDismissal(c.Spec == kill)
-		}
-	})
 }
 
 // noteWork follows a command that has written.
@@ -144,16 +134,16 @@ func (r *Replicator) endNotice() {
 }
 
 // holdsBack reports whether a command must wait for a change of master to end.
-func (r *Replicator) holdsBack(c *engine.Call, spec *command.Spec, flags command.Flags) bool {
+func (r *Replicator) holdsBack(c *engine.Call, request *engine.Request) bool {
 	switch {
 	case c.Kind != session.Normal:
 		return false
 	case r.workers.dismissal.timer != nil:
-		return r.needsMaster(spec, flags)
+		return r.needsMaster(request)
 	case !r.failingOver || c.InTransaction() || !r.Supervised():
 		return false
 	}
-	kind := r.workers.pops[spec.ID]
+	kind := r.workers.pops[request.Spec.ID]
 	return kind == blockingPop || kind == plainPop && !r.workers.busy
 }
 
@@ -162,8 +152,8 @@ func (r *Replicator) holdWaiters() {
 	r.Engine.HoldWaiters(true)
 }
 
-// serveHeldWaiters runs between commands.
-func (r *Replicator) serveHeldWaiters() {
+// ServeHeldWaiters gives blocked clients what a handover kept from them, once it is over.
+func (r *Replicator) ServeHeldWaiters() {
 	if w := &r.workers; w.holding && !r.failingOver && w.dismissal.timer == nil {
 		w.holding = false
 		r.Engine.HoldWaiters(false)

@@ -68,9 +68,7 @@ func (c *Client) Interrupt(err error) bool {
 			c.WriteError(err)
 		} else {
 			c.block.TimedOut(out)
-			for _, observe := range c.Hub.hooks.timeout {
-				observe(c)
-			}
+			c.Hub.Steps.AfterTimeout(c)
 		}
 	}
 	c.Unblock()

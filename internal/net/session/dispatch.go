@@ -67,7 +67,7 @@ func (c *Client) process(args [][]byte) (consumed bool) {
 	c.beginUnit()
 	spec, err := c.Resolve(args)
 	if err == nil {
-		err = c.admit(spec, args)
+		err = c.permit(spec, args)
 	}
 	if err == nil {
 		c.Args = args
@@ -172,12 +172,14 @@ func (c *Client) SubcommandSyntaxError() resp.Error {
 		Excerpt(c.Args[1], maxExcerpt), strings.ToUpper(c.Spec.Root().Name))
 }
 
-func (c *Client) admit(spec *command.Spec, args [][]byte) error {
+// permit decides whether this connection and its user may send a command at all,
+// whatever the state of the server.
+func (c *Client) permit(spec *command.Spec, args [][]byte) error {
 	if c.member && !carriedByMemberLinks(spec) {
 		return errMemberLink
 	}
 	if spec.Has(command.Protected) {
-		if err := c.checkGuard(spec); err != nil {
+		if err := c.checkProtected(spec); err != nil {
 			return err
 		}
 	}
@@ -201,7 +203,7 @@ func allowedWhileSubscribed(spec *command.Spec) bool {
 	return strings.HasSuffix(spec.Name, "subscribe") || spec.Name == "ping" || spec.Name == "quit" || spec.Name == "reset"
 }
 
-func (c *Client) checkGuard(spec *command.Spec) error {
+func (c *Client) checkProtected(spec *command.Spec) error {
 	name := spec.Root().Name
 	guard := map[string]settings.Guard{
 		"debug":  c.Hub.Settings.Current().EnableDebugCommand,
@@ -226,9 +228,7 @@ func (c *Client) Invoke(spec *command.Spec, args [][]byte) error {
 	h.elapsed = h.Clock.Since(h.lockedAt)
 	took := h.elapsed - started
 	h.Stats.countCall(spec, took, err != nil, h.Settings.Current().LatencyTracking)
-	for _, observe := range h.hooks.command {
-		observe(c, took)
-	}
+	h.Steps.AfterCommand(c, took)
 
 	if c.depth > 0 {
 		c.Spec, c.Args = outerSpec, outerArgs

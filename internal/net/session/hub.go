@@ -49,6 +49,9 @@ type Hub struct {
 	Stats Stats
 	// Supervisor is the service manager that INFO names.
 	Supervisor settings.Supervisor
+	// Steps and FlushOrder may be set until Listen.
+	Steps      Steps
+	FlushOrder *FlushOrder
 
 	lock    sync.Locker
 	resumed *sync.Cond // signals the end of a Yield
@@ -77,16 +80,12 @@ type Hub struct {
 	timers sync.WaitGroup
 }
 
+// hooks are for housekeeping, whose order does not matter. All else is in Steps.
 type hooks struct {
-	command      []func(*Client, time.Duration)
-	disconnect   []func(*Client)
-	reset        []func(*Client)
-	timeout      []func(*Client)
-	tick         []func()
-	resetStats   []func()
-	beforeUnlock []func()
-	afterUnlock  []func()
-	beforeYield  []func()
+	disconnect []func(*Client)
+	reset      []func(*Client)
+	tick       []func()
+	resetStats []func()
 }
 
 // NewHub returns a hub with no handlers, which does not listen yet. Whatever
@@ -104,6 +103,7 @@ func NewHub(store *settings.Store, commands *command.Table, log hclog.Logger, cl
 		Started:    clk.Now(),
 		Users:      acl.New(commands),
 		Supervisor: settings.SupervisedNo,
+		Steps:      NoSteps{},
 		lockedAt:   clk.Now(),
 		handlers:   make([]Handler, len(commands.All())),
 		extend:     func(c *Client) Extension { return plain{c} },
@@ -156,12 +156,6 @@ func (h *Hub) Serves(spec *command.Spec) bool {
 // Extend has attach called for each new client, to take part in its dispatch.
 func (h *Hub) Extend(attach func(*Client) Extension) { h.extend = attach }
 
-// OnCommand has observe called after each command, nested ones included, with
-// the time that it took.
-func (h *Hub) OnCommand(observe func(*Client, time.Duration)) {
-	h.hooks.command = append(h.hooks.command, observe)
-}
-
 // OnDisconnect has forget called when a client goes.
 func (h *Hub) OnDisconnect(forget func(*Client)) {
 	h.hooks.disconnect = append(h.hooks.disconnect, forget)
@@ -169,10 +163,6 @@ func (h *Hub) OnDisconnect(forget func(*Client)) {
 
 // OnReset has forget called when a client sends RESET, and when it goes.
 func (h *Hub) OnReset(forget func(*Client)) { h.hooks.reset = append(h.hooks.reset, forget) }
-
-// OnTimeout has observe called when a blocked client has been told that its
-// time ran out. That reply can still be held.
-func (h *Hub) OnTimeout(observe func(*Client)) { h.hooks.timeout = append(h.hooks.timeout, observe) }
 
 // OnTick has work called hz times a second, under the lock.
 func (h *Hub) OnTick(work func()) { h.hooks.tick = append(h.hooks.tick, work) }
@@ -183,19 +173,6 @@ func (h *Hub) UseLock(lock sync.Locker) {
 		h.lock, h.resumed.L = lock, lock
 	}
 }
-
-// BeforeUnlock has finish called, still under the lock, at the end of each batch.
-func (h *Hub) BeforeUnlock(finish func()) {
-	h.hooks.beforeUnlock = append(h.hooks.beforeUnlock, finish)
-}
-
-// BeforeYield has finish called before a Yield, which lets out the replies of the
-// batch's earlier commands.
-func (h *Hub) BeforeYield(finish func()) { h.hooks.beforeYield = append(h.hooks.beforeYield, finish) }
-
-// AfterUnlock has write called after each batch, without the lock and before
-// replies are written to sockets. Calls may overlap, and must be brief.
-func (h *Hub) AfterUnlock(write func()) { h.hooks.afterUnlock = append(h.hooks.afterUnlock, write) }
 
 // Client finds a client by its ID, or returns nil.
 func (h *Hub) Client(id int64) *Client { return h.clients[id] }

@@ -23,21 +23,18 @@ func (h *Hub) enter() {
 
 func (h *Hub) readClock() { h.lockedAt, h.elapsed = h.Clock.Now(), 0 }
 
-// Unlock releases the lock, and then writes the output that is ready.
+// Unlock ends the batch, releases the lock, and then flushes the output that is ready.
 func (h *Hub) Unlock() {
 	if !h.yielded {
-		for _, finish := range h.hooks.beforeUnlock {
-			finish()
-		}
+		h.Steps.EndBatch()
 	}
 	h.endUnit()
 	var room [64]*transport.Conn
 	conns := h.commitOutput(room[:0])
 	h.lock.Unlock()
 
-	for _, write := range h.hooks.afterUnlock {
-		write()
-	}
+	h.Steps.Flush()
+	h.FlushOrder.Reach(ToClients)
 	for _, conn := range conns {
 		conn.Flush()
 	}
@@ -63,9 +60,7 @@ func (h *Hub) NowMillis() int64 {
 // for too long. Their commands must be refused, bar those that touch no data;
 // Yielded tells when. Callers of Lock stay out.
 func (h *Hub) Yield() {
-	for _, finish := range h.hooks.beforeYield {
-		finish()
-	}
+	h.Steps.BeforeYield()
 	interrupted, lockedAt := h.unit, h.lockedAt
 	if c := interrupted.client; c != nil && c.conn != nil {
 		c.conn.StandAside()

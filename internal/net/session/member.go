@@ -103,7 +103,7 @@ func (c *Client) processOnProbation(args [][]byte) {
 		return
 	}
 	c.beginUnit()
-	err = c.admit(spec, args)
+	err = c.permit(spec, args)
 	if err == nil {
 		err = c.Extension.Dispatch(spec, args)
 	}

@@ -35,6 +35,8 @@ type Options struct {
 	Files vfs.FS
 	// Port lets a server come back where another was.
 	Port int
+	// Assembled is called before the server listens.
+	Assembled func(*server.Server)
 }
 
 // Start starts a server on a loopback port, in a new folder, with no save
@@ -85,6 +87,9 @@ func TryStart(t testing.TB, options Options, args ...string) (*Server, error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+	if options.Assembled != nil {
+		options.Assembled(inner)
 	}
 	if err := inner.Listen(); err != nil {
 		return nil, err

@@ -12,68 +12,61 @@ import (
 	"github.com/picket-ha/picket/replication"
 )
 
-// group is the member as the replicator sees it. No link exists before the member does.
-type group struct{ *Mode }
+// group is the member as the replicator sees it. It has only the methods that
+// add something to the member's own. Member is nil until the data is loaded, and
+// no link exists before that.
+type group struct {
+	*consensus.Member
+	mode *Mode
+}
 
-func (g group) Ticket() (string, error) {
-	ticket, err := g.member.Ticket()
+func (g *group) Ticket() (string, error) {
+	ticket, err := g.Member.Ticket()
 	return encode(ticket), err
 }
 
-func (g group) Admit(text string) (string, error) {
+func (g *group) Admit(text string) (string, error) {
 	var ticket consensus.Ticket
 	if err := errors.Join(decode([]byte(text), &ticket), checkName(ticket.From)); err != nil {
 		return "", errors.New("the ticket is malformed")
 	}
-	return ticket.From, g.member.Admit(ticket)
+	return ticket.From, g.Member.Admit(ticket)
 }
 
-func (g group) Attached(offset int64) { g.member.Attached(offset) }
+func (g *group) Marked(text string) { g.Member.Marked(g.mode.readMark(text)) }
 
-func (g group) Marked(text string) { g.member.Marked(g.readMark(text)) }
-
-func (g group) Applied() {
-	g.member.Applied()
+func (g *group) Applied() {
+	g.Member.Applied()
 	// The acknowledgement that follows need not wait if the batch left the AOF alone.
-	g.keepJournal()
+	g.mode.keepJournal()
 }
 
-func (g group) Replaced(aux map[string]string) {
-	g.journal.forget()
-	g.member.Replaced(g.markIn(aux))
+func (g *group) Replaced(aux map[string]string) {
+	g.mode.journal.forget()
+	g.Member.Replaced(g.mode.markIn(aux))
 }
 
-func (g group) Lost() {
-	g.journal.forget()
-	g.member.Lost()
+func (g *group) Lost() {
+	g.mode.journal.forget()
+	g.Member.Lost()
 }
 
-func (g group) Diverged() { g.member.Diverged() }
+func (g *group) Lists(name string) bool { return g.Member != nil && g.Member.Lists(name) }
 
-func (g group) Acknowledgeable() int64 { return g.member.Acknowledgeable() }
+func (g *group) IsMember() bool { return g.Member == nil || g.Member.Lists(g.mode.self) }
 
-func (g group) Acknowledged(name string, offset int64) { g.member.Acknowledged(name, offset) }
+func (g *group) Eligible() bool { return g.Member == nil || g.Member.Eligible() }
 
-func (g group) Lists(name string) bool { return g.member != nil && g.member.Lists(name) }
-
-func (g group) IsMember() bool { return g.member == nil || g.member.Lists(g.self) }
-
-func (g group) Eligible() bool { return g.member == nil || g.member.Eligible() }
-
-func (g group) HandOver(name string, force bool) bool { return g.member.HandOver(name, force) }
-
-func (g group) TakeOver() { g.member.TakeOver() }
-
-func (g group) Suggest(master replication.Address) (followed bool, err error) {
+func (g *group) Suggest(master replication.Address) (followed bool, err error) {
 	address, err := settings.ParseMember(master.String())
-	if err != nil || !g.member.Lists(address.String()) {
+	if err != nil || !g.Member.Lists(address.String()) {
 		return false, resp.Errorf("%.100s is not in quorum-members, and a member follows only the master of its group", master)
 	}
-	g.member.Greet(address.String())
-	return g.member.Status().Master == address.String(), nil
+	g.Greet(address.String())
+	return g.Status().Master == address.String(), nil
 }
 
-func (g group) Peer(c *engine.Call, text []byte) error {
+func (g *group) Peer(c *engine.Call, text []byte) error {
 	var request peerRequest
 	if err := errors.Join(decode(text, &request), checkReport(request.Report)); err != nil {
 		return resp.Errorf("malformed request from a member: %.200s", err)
@@ -82,22 +75,22 @@ func (g group) Peer(c *engine.Call, text []byte) error {
 		return resp.Error("ERR a member's request needs a connection of its own")
 	}
 	if request.SkipsRefusal || !c.OnProbation() {
-		g.recognize(c.Client, inlet{member: request.Report.From}, request.Report.Group)
+		g.mode.recognize(c.Client, inlet{member: request.Report.From}, request.Report.Group)
 	}
 	switch {
 	case c.OnProbation() && !c.IsMember():
 		return resp.ErrMaxClients
-	case g.member == nil || g.hub.Yielded():
+	case g.Member == nil || g.mode.hub.Yielded():
 		return resp.Error("ERR it is loading data or running a script")
 	}
 
 	answered, waiting := false, false
-	err := g.member.Handle(request.Request, func(reply consensus.Reply) {
+	err := g.Handle(request.Request, func(reply consensus.Reply) {
 		answered = true
 		if waiting {
 			c.Resume(func() { c.Reply.Status(encode(reply)) })
 			c.Unblock()
-		} else if c.Client == g.hub.Current() {
+		} else if c.Client == g.mode.hub.Current() {
 			c.Reply.Status(encode(reply))
 		}
 	})
@@ -109,23 +102,6 @@ func (g group) Peer(c *engine.Call, text []byte) error {
 		c.Block(session.Block{Release: func() { waiting = false }})
 	}
 	return nil
-}
-
-func (g group) EndUnit(c *engine.Call, appended bool) { g.hold(c, appended) }
-
-func (g group) EndBatch() {
-	if g.member == nil {
-		return
-	}
-	g.held.open = false
-	if g.member.Leads() {
-		g.member.EndBatch()
-	}
-	g.keepJournal()
-	// The last held reply may have waited for this master's own disk, and no acknowledgement follows that.
-	if g.replicator.FailingOver() {
-		g.membership.AdvanceFailover()
-	}
 }
 
 // peerRequest is a request as it travels.

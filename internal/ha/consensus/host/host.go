@@ -10,40 +10,32 @@ import (
 	"github.com/picket-ha/picket/replication"
 )
 
-// host is the server as the member sees it.
-type host struct{ *Mode }
+// host is the server as the member sees it. Idle, Acknowledge and Barrier are
+// the membership's own, and Send, Release and CloseClients the mode's.
+type host struct {
+	*Mode
+	replication.Membership
+}
 
-func (h host) Offset() int64 { return h.replicator.History().Offset }
+func (h host) Offset() int64 { return h.node.History().Offset }
 
 func (h host) Dataset() consensus.Dataset {
-	history := h.replicator.History()
+	history := h.node.History()
 	return consensus.Dataset{Empty: h.replicator.Empty(), History: history.ID, Parent: history.PreviousID, Branch: history.BranchOffset}
 }
 
 func (h host) Swapping() bool { return h.engine.Loading }
 
-func (h host) Idle() { h.membership.Idle() }
-
-func (h host) Follow(source string) { h.membership.Follow(addressOf(source)) }
+func (h host) Follow(source string) { h.Membership.Follow(addressOf(source)) }
 
 func (h host) Lead() {
-	h.membership.Lead()
+	h.Membership.Lead()
 	h.held.released = h.Offset()
 }
 
-func (h host) Disown() { h.replicator.NewHistory() }
+func (h host) Disown() { h.node.Disown() }
 
-func (h host) Acknowledge() { h.membership.Acknowledge() }
-
-func (h host) Append(mark consensus.Mark) { h.membership.Mark(formatMark(mark)) }
-
-func (h host) Barrier() { h.membership.Barrier() }
-
-func (h host) Release(offset int64) { h.release(offset) }
-
-func (h host) CloseClients() { h.closeClients() }
-
-func (h host) Send(to string, request consensus.Request) { h.send(to, request) }
+func (h host) Append(mark consensus.Mark) { h.Membership.Mark(formatMark(mark)) }
 
 func (h host) Save(state consensus.State) { h.start(func() { h.save(state) }) }
 

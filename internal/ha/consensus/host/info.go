@@ -28,7 +28,7 @@ func (q *Mode) writeInfo(w *info.Writer) {
 	w.Text("quorum_group", status.Group)
 	w.Text("quorum_self", q.self)
 	w.Text("quorum_members", strings.Join(status.Members, ","))
-	w.Flag("quorum_is_member", group{q}.IsMember())
+	w.Flag("quorum_is_member", q.group.IsMember())
 	w.Text("quorum_role", string(status.Role))
 	w.Text("quorum_master", status.Master)
 	w.Int64("quorum_term", status.Position.Term)

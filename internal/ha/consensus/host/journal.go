@@ -59,7 +59,7 @@ func (q *Mode) keepJournal() {
 	}
 	j, at := &q.journal, q.member.Position()
 	appended, durable := q.replicator.Persistence.Marks()
-	subject := noteSubject{q.replicator.History().ID, q.member.Mark().Position, q.member.Intact()}
+	subject := noteSubject{q.node.History().ID, q.member.Mark().Position, q.member.Intact()}
 	// Barriers need no note: without them the position still fits the data.
 	noted := subject != j.subject || appended != j.aofMark
 	if noted {

@@ -1,9 +1,6 @@
 package host
 
 import (
-	"maps"
-	"time"
-
 	"github.com/picket-ha/picket/internal/ha/consensus"
 	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/text/words"
@@ -17,22 +14,15 @@ type inlet struct {
 	syncs bool
 }
 
-func (q *Mode) watchLinks() {
-	replconf := q.hub.Commands.ByName("replconf")
-	q.hub.OnCommand(func(c *session.Client, _ time.Duration) {
-		if c.Spec != replconf || len(c.Args) != 3 || !words.Is(c.Args[1], replication.TicketOption) {
-			return
-		}
-		var ticket consensus.Ticket
-		if decode(c.Args[2], &ticket) == nil && checkName(ticket.From) == nil && c.CanBlock() {
-			q.recognize(c, inlet{ticket.From, true}, ticket.Group)
-		}
-	})
-	q.hub.OnDisconnect(func(c *session.Client) {
-		if c.IsMember() {
-			maps.DeleteFunc(q.inlets, func(_ inlet, other *session.Client) bool { return other == c })
-		}
-	})
+// noteTicket recognizes a member's replication link by its REPLCONF.
+func (q *Mode) noteTicket(c *session.Client) {
+	if len(c.Args) != 3 || !words.Is(c.Args[1], replication.TicketOption) {
+		return
+	}
+	var ticket consensus.Ticket
+	if decode(c.Args[2], &ticket) == nil && checkName(ticket.From) == nil && c.CanBlock() {
+		q.recognize(c, inlet{ticket.From, true}, ticket.Group)
+	}
 }
 
 // recognize takes a connection for a member's if it has a replica's rights and

@@ -7,6 +7,7 @@ package host
 
 import (
 	"context"
+	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -31,6 +32,7 @@ const (
 // Mode is one server's quorum mode. It does nothing until there are members.
 type Mode struct {
 	replicator *role.Replicator
+	node       *replication.Node
 	engine     *engine.Engine
 	hub        *session.Hub
 
@@ -42,6 +44,7 @@ type Mode struct {
 	converting bool
 	// member is nil until the mode is on and the data is loaded.
 	member     *consensus.Member
+	group      *group
 	membership replication.Membership
 	stopped    bool
 	// saveFails is set while the state file cannot be written. It needs no lock.
@@ -69,7 +72,7 @@ type Mode struct {
 // New adds quorum mode to a server that does not listen yet.
 func New(r *role.Replicator) (*Mode, error) {
 	q := &Mode{
-		replicator: r, engine: r.Engine, hub: r.Engine.Hub, synced: make(chan struct{}, 1),
+		replicator: r, node: r.Node(), engine: r.Engine, hub: r.Engine.Hub, synced: make(chan struct{}, 1),
 		peers: map[string]*peer{}, inlets: map[inlet]*session.Client{}, overseers: map[*session.Client]overseer{},
 	}
 	q.lifetime, q.end = context.WithCancel(context.Background())
@@ -82,10 +85,7 @@ func New(r *role.Replicator) (*Mode, error) {
 	}
 
 	q.engine.Bind(map[string]engine.Handler{"quorum|reform": q.reform})
-	q.engine.AddGuard(q.guard)
-	q.hub.OnTimeout(func(c *session.Client) { q.hold(engine.CallOf(c), false) })
-	q.hub.BeforeUnlock(q.convert)
-	q.hub.AfterUnlock(q.openGate)
+	q.hub.OnDisconnect(q.forget)
 	q.watchSettings()
 	r.Persistence.Describe(q.describe)
 	r.Persistence.Synced, r.Persistence.Reloading = q.wake, q.checkReload
@@ -94,12 +94,18 @@ func New(r *role.Replicator) (*Mode, error) {
 
 func (q *Mode) settings() *settings.Settings { return q.hub.Settings.Current() }
 
+func (q *Mode) forget(c *session.Client) {
+	delete(q.overseers, c)
+	if c.IsMember() {
+		maps.DeleteFunc(q.inlets, func(_ inlet, other *session.Client) bool { return other == c })
+	}
+}
+
 func (q *Mode) join() {
 	// A follower's acknowledgements vouch for keys that the master still has.
-	q.engine.Faithful = true
-	q.membership = q.replicator.Join(group{q})
-	q.watchLinks()
-	q.watchOverseers()
+	q.engine.QuorumMember = true
+	q.group = &group{mode: q}
+	q.membership = q.replicator.Join(q.group)
 	q.reportInfo()
 }
 
@@ -111,7 +117,7 @@ func (q *Mode) Start(context.Context) error {
 		}
 		files := q.replicator.Persistence.Origin()
 		q.begin(!q.settings().ReplicaOf.IsSet(), consensus.Origin{
-			State: q.recalled, Mark: q.markIn(q.replicator.LoadedAux()), Offset: q.replicator.History().Offset,
+			State: q.recalled, Mark: q.markIn(q.replicator.LoadedAux()), Offset: q.node.History().Offset,
 			WholeAOF: files.FromAOF && !files.Repaired,
 		})
 		if files.Failed && q.member.Position().Term > 0 {
@@ -128,21 +134,23 @@ func (q *Mode) begin(founder bool, origin consensus.Origin) {
 		Founder: founder, NeverStands: s.ReplicaPriority == 0, SyncsFirst: q.decideSyncing(),
 	}
 	q.secure = s.TLSReplication
-	q.member = consensus.New(host{q}, config, origin, q.hub.Log)
+	q.member = consensus.New(host{q, q.membership}, config, origin, q.hub.Log)
+	q.group.Member = q.member
 	q.hub.Log.Info("in quorum mode", "self", q.self, "members", q.member.Members(), "intact", q.member.Intact(),
 		"term", q.member.Position().Term, "offset", q.member.Position().Offset)
 	q.workers.Go(q.keepTime)
 }
 
-// convert turns a running asynchronous server into a member. Its master stands at once.
-func (q *Mode) convert() {
+// Convert turns a running asynchronous server into a member, if the batch has
+// asked for that. Its master stands at once.
+func (q *Mode) Convert() {
 	if !q.converting || q.lifetime.Err() != nil {
 		return
 	}
 	q.converting = false
 	wasMaster := !q.engine.Replica
 	if wasMaster {
-		q.closeClients()
+		q.CloseClients()
 	}
 	q.join()
 	q.begin(wasMaster, consensus.Origin{})
@@ -160,7 +168,7 @@ func (q *Mode) keepTime() {
 		case <-q.lifetime.Done():
 			return
 		case <-q.synced:
-			q.hub.Do(func() {}) // The end of a batch looks at the AOF.
+			q.hub.Do(q.followAOF)
 		case <-ticker.C:
 			elapsed := time.Since(last)
 			last = last.Add(elapsed)

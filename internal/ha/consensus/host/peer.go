@@ -34,7 +34,8 @@ type peer struct {
 	secure bool
 }
 
-func (q *Mode) send(to string, request consensus.Request) {
+// Send implements consensus.Host.
+func (q *Mode) Send(to string, request consensus.Request) {
 	p := q.peers[to]
 	if p == nil {
 		p = &peer{mode: q, address: to, more: make(chan struct{}, 1)}

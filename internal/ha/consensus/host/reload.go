@@ -23,6 +23,6 @@ func (q *Mode) checkReload() (reloaded func()) {
 
 func (q *Mode) disownData(why string) {
 	q.hub.Log.Error(why)
-	q.replicator.NewHistory()
+	q.node.Disown()
 	q.member.Diverged()
 }

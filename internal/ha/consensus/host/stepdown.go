@@ -2,7 +2,6 @@ package host
 
 import (
 	"slices"
-	"time"
 
 	"github.com/picket-ha/picket/internal/ha/role"
 	"github.com/picket-ha/picket/internal/net/session"
@@ -18,19 +17,16 @@ type overseer struct {
 	spared bool
 }
 
-func (q *Mode) watchOverseers() {
-	publish := q.hub.Commands.ByName("publish")
-	q.hub.OnCommand(func(c *session.Client, _ time.Duration) {
-		if c.Spec == publish && c.Connected() && role.IsHelloChannel(c.Args[1]) {
-			q.overseers[c] = overseer{greets: true, spared: q.overseers[c].spared}
-		}
-	})
-	q.hub.OnDisconnect(func(c *session.Client) { delete(q.overseers, c) })
+// notePublish recognizes a sentinel by its hello.
+func (q *Mode) notePublish(c *session.Client) {
+	if c.Connected() && role.IsHelloChannel(c.Args[1]) {
+		q.overseers[c] = overseer{greets: true, spared: q.overseers[c].spared}
+	}
 }
 
-// closeClients lets out what a majority has, and no more. A client that stayed
+// CloseClients lets out what a majority has, and no more. A client that stayed
 // would read from a replica while it believes that it talks to the master.
-func (q *Mode) closeClients() {
+func (q *Mode) CloseClients() {
 	old := q.gate.Swap(new(gate))
 	old.Open(old.due.Load())
 	old.Break()

@@ -14,23 +14,23 @@ const (
 	errNoReplicas resp.Error = "NOREPLICAS Not enough good replicas to write."
 )
 
-// guard refuses or postpones the commands that the server's role rules out.
-func (r *Replicator) guard(c *engine.Call, spec *command.Spec, flags command.Flags) error {
-	s, writes := r.settings(), flags&command.Write != 0
+// Admit refuses or postpones the requests that the server's role rules out.
+func (r *Replicator) Admit(c *engine.Call, request *engine.Request) error {
+	s, writes := r.settings(), request.Has(command.Write)
 	if writes && c.Kind == session.Normal {
 		r.node.NoteTime(r.hub.Now())
 	}
 	switch {
-	case r.holdsBack(c, spec, flags):
+	case r.holdsBack(c, request):
 		return session.ErrPostponed
 	case r.Engine.Replica && writes && s.ReplicaReadOnly:
 		return errReadOnly
-	case r.Engine.Replica && !s.ReplicaServeStaleData && flags&command.Stale == 0 && !r.node.LinkUp() && !r.syncsIntroduced(c, spec):
+	case r.RefusesStaleData() && !request.Has(command.Stale) && !r.syncsIntroduced(c, request.Spec):
 		return errMasterDown
 	case r.Engine.Replica:
 		return nil
 	case r.standing != replication.Settled && c.Kind == session.Normal:
-		if err := guardRestart(r.standing, spec, flags); err != nil {
+		if err := admitUnsettled(r.standing, request); err != nil {
 			return err
 		}
 	}
@@ -40,25 +40,21 @@ func (r *Replicator) guard(c *engine.Call, spec *command.Spec, flags command.Fla
 	return nil
 }
 
-// guardRestart leaves alone all that sentinels and replicas send, bar the PING
+// RefusesStaleData reports whether this is a replica that has lost its master and may not be read.
+func (r *Replicator) RefusesStaleData() bool {
+	return r.Engine.Replica && !r.settings().ReplicaServeStaleData && !r.node.LinkUp()
+}
+
+// admitUnsettled leaves alone all that sentinels and replicas send, bar the PING
 // by which a master that is behind must look down.
-func guardRestart(standing replication.Standing, spec *command.Spec, flags command.Flags) error {
-	mayWrite, usesData := mayWrite(flags), usesData(spec, flags)
+func admitUnsettled(standing replication.Standing, r *engine.Request) error {
 	switch {
-	case standing == replication.Behind && (usesData || spec.Name == "ping"):
+	case standing == replication.Behind && (r.UsesData() || r.Spec.Name == "ping"):
 		return replication.ErrBehind
-	case standing == replication.Listening && usesData, standing == replication.Unconfirmed && mayWrite:
+	case standing == replication.Listening && r.UsesData(), standing == replication.Unconfirmed && r.MayWrite():
 		return session.ErrPostponed
 	}
 	return nil
-}
-
-func mayWrite(flags command.Flags) bool {
-	return flags&command.Write != 0 || flags&(command.MayReplicate|command.PubSub) == command.MayReplicate
-}
-
-func usesData(spec *command.Spec, flags command.Flags) bool {
-	return mayWrite(flags) || flags&command.ReadOnly != 0 || spec.Categories&command.CatScripting != 0 && spec.Parent == nil
 }
 
 // syncsIntroduced leaves it to the node whether another Picket may copy stale data.
