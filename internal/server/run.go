@@ -32,7 +32,6 @@ func Run(process *daemon.Process) error {
 	defer stop()
 	go s.obeySignals(ctx, process)
 	if process.OwnsRuntime() {
-		heap.ShedProgram()
 		go heap.Govern(ctx, s.measureData)
 	}
 	defer process.Stopping()

@@ -1,6 +1,0 @@
-//go:build !linux
-
-package heap
-
-// ShedProgram does nothing on this system.
-func ShedProgram() {}
