@@ -1,6 +1,6 @@
 // Package group runs servers and sentinels as real processes on loopback, and
 // breaks them on request. Each may be Picket, Redis or Valkey. The drills, the
-// failover benchmark and the integration tests all stand on it.
+// benchmarks and the integration tests all stand on it.
 package group
 
 import (

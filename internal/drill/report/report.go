@@ -191,10 +191,10 @@ func summarize(subject Subject, runs []Run) Summary {
 	s := Summary{Subject: subject, Runs: len(runs)}
 	runs = slices.DeleteFunc(runs, func(run Run) bool { return run.Error != "" })
 	s.Finished = len(runs)
-	s.Detect = median(runs, func(run Run) *Millis { return run.Detect })
-	s.Elect = median(runs, func(run Run) *Millis { return run.Elect })
-	s.Promote = median(runs, func(run Run) *Millis { return run.Promote })
-	s.Outage = median(runs, func(run Run) *Millis { return &run.Outage })
+	s.Detect = medianOver(runs, func(run Run) *Millis { return run.Detect })
+	s.Elect = medianOver(runs, func(run Run) *Millis { return run.Elect })
+	s.Promote = medianOver(runs, func(run Run) *Millis { return run.Promote })
+	s.Outage = medianOver(runs, func(run Run) *Millis { return &run.Outage })
 	for _, run := range runs {
 		if s.WorstOutage == nil || run.Outage > *s.WorstOutage {
 			s.WorstOutage = &run.Outage
@@ -207,8 +207,8 @@ func summarize(subject Subject, runs []Run) Summary {
 	return s
 }
 
-// median returns the median of the values that are not nil, or nil.
-func median(runs []Run, value func(Run) *Millis) *Millis {
+// medianOver returns the median of the values that are not nil, or nil.
+func medianOver(runs []Run, value func(Run) *Millis) *Millis {
 	var values []Millis
 	for _, run := range runs {
 		if v := value(run); v != nil {
@@ -218,8 +218,13 @@ func median(runs []Run, value func(Run) *Millis) *Millis {
 	if len(values) == 0 {
 		return nil
 	}
-	slices.Sort(values)
-	return new((values[(len(values)-1)/2] + values[len(values)/2]) / 2)
+	return new(Median(values))
+}
+
+// Median returns the middle of one or more values, or the mean of the middle two.
+func Median[T ~float64](values []T) T {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
 // LostText gives the losses with their share of the acknowledged writes.

@@ -9,7 +9,7 @@ import (
 
 // The ends of the names of the figures that should not grow with the number of keys.
 const (
-	rssRow     = ": RSS, bytes a key"
+	memoryRow  = ": memory, bytes a key"
 	syncRow    = ": full sync, µs a key"
 	latencyRow = ": p99.9 of PING under writes, ms"
 	loadRow    = ": loading the RDB, µs a key"
@@ -18,7 +18,7 @@ const (
 func datasets(l *lab) {
 	measureDataset(l, "1M keys", l.scaled(million))
 	measureDataset(l, "10M keys", l.scaled(10*million))
-	l.recordGrowth(rssRow, "RSS a key")
+	l.recordGrowth(memoryRow, "memory a key")
 	l.recordGrowth(syncRow, "full sync a key")
 	l.recordGrowth(latencyRow, "p99.9")
 	l.recordGrowth(loadRow, "loading a key")
@@ -28,8 +28,7 @@ func measureDataset(l *lab, name string, keys int) {
 	perKey := func(seconds float64) float64 { return seconds * 1e6 / float64(keys) }
 	s := l.start(serverCore)
 	s.fill(keys)
-	l.record(name+rssRow, s.settledResident()/float64(keys), atMost(115))
-	l.record(name+": the same without the program's file", s.anonymous()/float64(keys), target{})
+	l.record(name+memoryRow, s.settledMemory()/float64(keys), atMost(115))
 
 	// Without a pipeline, so that a wait is the server's doing and not the queue's.
 	s.beside(traffic{"SET", 1 << 30, 1, keys, []string{"-t", "set"}}, func() {
@@ -45,25 +44,23 @@ func measureDataset(l *lab, name string, keys int) {
 	replica.kill()
 
 	s.kill()
-	var restarted *server
-	l.record(name+loadRow, perKey(seconds(func() { restarted = l.start(serverCore, "--dir", s.dir) })), ratioAtMost(1))
-	restarted.kill()
+	l.record(name+loadRow, perKey(seconds(s.run)), ratioAtMost(1))
+	s.kill()
 }
 
 func measureSave(s *server, name string) {
-	before, peak := s.resident(), 0.0
+	before, peak := s.memory(), 0.0
 	commands, started := s.info().Int("total_commands_processed"), time.Now()
 	s.record(name+", longest stall, ms", s.longestStall(func() {
 		s.do("BGSAVE")
 		for saving := true; saving && s.check(remote.Sleep(s.ctx, 20*time.Millisecond)); {
-			fields := s.info()
-			saving, peak = fields["rdb_bgsave_in_progress"] == "1", max(peak, float64(fields.Int("used_memory_rss")))
+			saving, peak = s.info()["rdb_bgsave_in_progress"] == "1", max(peak, s.memory())
 		}
 	}), atMost(10))
 	took, fields := time.Since(started).Seconds(), s.info()
 	// Redis grows in its child, which reports the pages that it had to keep.
 	peak += float64(fields.Int("rdb_last_cow_size"))
-	s.record(name+", RSS growth, %", 100*max(peak-before, 0)/before, atMost(10))
+	s.record(name+", memory growth, %", 100*max(peak-before, 0)/before, atMost(10))
 	s.record(name+", s", took, target{})
 	s.record(name+", commands meanwhile, k/s", float64(fields.Int("total_commands_processed")-commands)/took/1000, target{})
 }

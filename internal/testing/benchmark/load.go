@@ -17,6 +17,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/drill/process"
 	"github.com/picket-ha/picket/internal/drill/remote"
+	"github.com/picket-ha/picket/internal/drill/report"
 	"github.com/picket-ha/picket/internal/net/resp"
 )
 
@@ -45,7 +46,7 @@ type outcome struct {
 
 func (s *server) commandLine(t traffic) []string {
 	return append([]string{
-		"redis-benchmark", "-p", s.port, "--csv", "-c", strconv.Itoa(clients), "-d", strconv.Itoa(valueSize),
+		"redis-benchmark", "-p", s.port(), "--csv", "-c", strconv.Itoa(clients), "-d", strconv.Itoa(valueSize),
 		"-n", strconv.Itoa(t.requests), "-P", strconv.Itoa(t.pipeline), "-r", strconv.Itoa(t.keys),
 	}, t.args...)
 }
@@ -60,7 +61,7 @@ func (s *server) drive(t traffic) outcome {
 		o := s.driveOnce(t)
 		millis, cpuMicros, p99s = millis+1/o.thousandsPerSecond, cpuMicros+o.cpuMicros, append(p99s, o.p99Millis)
 	}
-	return outcome{turns / millis, cpuMicros / turns, median(p99s)}
+	return outcome{turns / millis, cpuMicros / turns, report.Median(p99s)}
 }
 
 func (s *server) driveOnce(t traffic) outcome {
@@ -87,7 +88,7 @@ func (s *server) measure(t traffic, goal target) {
 // beside runs work while traffic goes on. That has the lowest priority, or a
 // wait for the clients' core would count as the server's.
 func (s *server) beside(t traffic, work func()) {
-	log := filepath.Join(s.dir, "traffic.log")
+	log := filepath.Join(s.node.Dir, "traffic.log")
 	generator, err := process.Start(process.Spec{Path: "chrt", Args: append([]string{"--idle", "0"}, s.commandLine(t)...), Log: log})
 	if err != nil {
 		s.fail(err)

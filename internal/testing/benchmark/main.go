@@ -13,6 +13,8 @@ import (
 
 	"github.com/redis/go-redis/v9/logging"
 	"github.com/urfave/cli/v2"
+
+	"github.com/picket-ha/picket/internal/drill/group"
 )
 
 func main() {
@@ -49,7 +51,13 @@ func run(c *cli.Context) error {
 	if err := pinSelf(c.Context); err != nil {
 		return err
 	}
-	binaries := [sides]string{redisSide: c.String("redis"), picketSide: c.String("picket")}
+	var programs [sides]group.Program
+	for side, flag := range [sides]string{redisSide: "redis", picketSide: "picket"} {
+		programs[side], err = group.FindServer(c.Context, c.String(flag))
+		if err != nil {
+			return fmt.Errorf("--%s: %w", flag, err)
+		}
+	}
 	fmt.Fprint(c.App.Writer, tableHeader)
 	for _, experiment := range experiments() {
 		if !only.MatchString(experiment.name) {
@@ -57,7 +65,7 @@ func run(c *cli.Context) error {
 		}
 		var results table
 		for i := range c.Int("rounds") {
-			if err := round(c.Context, experiment, binaries, i%sides, c.Float64("scale"), &results); err != nil {
+			if err := round(c.Context, experiment, programs, i%sides, c.Float64("scale"), &results); err != nil {
 				return err
 			}
 		}
@@ -67,18 +75,18 @@ func run(c *cli.Context) error {
 }
 
 // round runs an experiment once on each binary, starting with the first side.
-func round(ctx context.Context, e experiment, binaries [sides]string, first int, scale float64, results *table) error {
+func round(ctx context.Context, e experiment, programs [sides]group.Program, first int, scale float64, results *table) error {
 	var (
 		runs   []func(pass func())
 		failed error
 	)
 	for i := range sides {
 		side := (first + i) % sides
-		binary := binaries[side]
+		program := programs[side]
 		runs = append(runs, func(pass func()) {
-			readings, err := conduct(ctx, e, &lab{binary: binary, scale: scale, giveTurn: pass})
+			readings, err := conduct(ctx, e, &lab{program: program, scale: scale, giveTurn: pass})
 			if err != nil {
-				failed = errors.Join(failed, fmt.Errorf("%s on %s: %w", e.name, binary, err))
+				failed = errors.Join(failed, fmt.Errorf("%s on %s: %w", e.name, program.Path, err))
 			}
 			results.add(side, readings)
 		})

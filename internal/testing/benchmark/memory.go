@@ -29,18 +29,14 @@ func collectionKinds() []string { return []string{"hash", "list", "set", "sorted
 
 func collectionMemory(l *lab) {
 	empty := l.start(serverCore)
-	l.record("RSS, no data, MB", empty.settledResident()/megabyte, target{})
-	l.record("The same without the program's file, MB", empty.anonymous()/megabyte, target{})
+	l.record("Memory, no data, MB", empty.settledMemory()/megabyte, target{})
 	empty.kill()
 	for _, kind := range collectionKinds() {
 		many, one := l.start(serverCore), l.start(serverCore)
 		many.pipe(l.scaled(100_000), func(i int) []string { return addMembers(kind, keyName(i), 10*i, 10) })
 		one.fillCollection(kind, "large", l.scaled(million))
-		l.record("RSS, 100k of a 10-member "+kind+", MB", many.settledResident()/megabyte, ratioAtMost(1))
-		l.record("RSS, one "+kind+" of 1M members, MB", one.resident()/megabyte, ratioAtMost(1))
-		if kind == "list" { // the smallest, in which the program weighs most
-			l.record("That list without the program's file, MB", one.anonymous()/megabyte, target{})
-		}
+		l.record("Memory, 100k of a 10-member "+kind+", MB", many.settledMemory()/megabyte, ratioAtMost(1))
+		l.record("Memory, one "+kind+" of 1M members, MB", one.memory()/megabyte, ratioAtMost(1))
 		many.kill()
 		one.kill()
 	}
@@ -56,12 +52,12 @@ func churn(l *lab) {
 		for range steps {
 			count := 2 * limit / largest / steps
 			s.pipe(count, func(i int) []string { return []string{"SET", keyName(next + i), text[:(next+i)*7919%largest]} })
-			next, peak = next+count, max(peak, s.resident())
+			next, peak = next+count, max(peak, s.memory())
 		}
 	}
-	l.record("Peak RSS under churn, over maxmemory", peak/float64(limit), atMost(1.3))
+	l.record("Peak memory under churn, over maxmemory", peak/float64(limit), atMost(1.3))
 	s.do("FLUSHALL")
-	l.record("RSS after FLUSHALL, MB", s.settledResident()/megabyte, target{})
+	l.record("Memory after FLUSHALL, MB", s.settledMemory()/megabyte, target{})
 }
 
 func freeing(l *lab) {
@@ -76,6 +72,6 @@ func freeing(l *lab) {
 	s.fillCollection("set", "large", l.scaled(5*million))
 	l.record("UNLINK of a set of 5M, longest stall, ms", s.longestStall(func() {
 		s.do("UNLINK", "large")
-		s.settledResident()
+		s.settledMemory()
 	}), target{})
 }

@@ -26,7 +26,7 @@ func replicatedWrites(l *lab) {
 	master.do("WAIT", "2", "0")
 
 	confirm := []string{"WAIT", "1", "0"}
-	if master.info().IsPicket() {
+	if l.program.Picket {
 		formGroup(servers)
 		confirm = nil
 	}

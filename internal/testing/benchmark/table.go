@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/picket-ha/picket/internal/drill/report"
 )
 
 const (
@@ -73,23 +75,18 @@ func (t *table) add(side int, readings []reading) {
 func (t *table) String() string {
 	var text strings.Builder
 	for _, r := range *t {
-		redis, picket := median(r.values[redisSide]), median(r.values[picketSide])
+		redis, picket := report.Median(r.values[redisSide]), report.Median(r.values[picketSide])
 		fmt.Fprintf(&text, "| %s | %s | %s | %.2f | %s |\n", r.name,
 			withSpread(r.values[redisSide]), withSpread(r.values[picketSide]), picket/redis, r.target.verdict(redis, picket))
 	}
 	return text.String()
 }
 
-func median(values []float64) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
-}
-
 func withSpread(values []float64) string {
 	if len(values) == 1 {
 		return rounded(values[0])
 	}
-	return fmt.Sprintf("%s (%s–%s)", rounded(median(values)), rounded(slices.Min(values)), rounded(slices.Max(values)))
+	return fmt.Sprintf("%s (%s–%s)", rounded(report.Median(values)), rounded(slices.Min(values)), rounded(slices.Max(values)))
 }
 
 // rounded keeps three significant digits, and all before the point.
