@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/process/invariants"
 	"github.com/picket-ha/picket/replication/internal/wire"
 )
 
@@ -205,7 +206,11 @@ func (n *Node) acknowledgeable() int64 {
 	if n.group == nil {
 		return n.history.Offset
 	}
-	return n.group.Acknowledgeable()
+	offset := n.group.Acknowledgeable()
+	if invariants.Enabled {
+		invariants.Ascending("what a member acknowledges, its offset", offset, n.history.Offset)
+	}
+	return offset
 }
 
 // acknowledgeWhenDue sends the acknowledgements that had to wait for a disk.

@@ -17,6 +17,7 @@ import (
 
 	"github.com/picket-ha/picket/internal/net/resp"
 	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/process/invariants"
 	"github.com/picket-ha/picket/replication/internal/backlog"
 )
 
@@ -301,6 +302,9 @@ func (n *Node) askForFreshAcks() (goal int64) {
 // Flush sends what was appended. Call it once for a batch of commands, before
 // the lock is released.
 func (n *Node) Flush() {
+	if invariants.Enabled {
+		n.checkOffsets()
+	}
 	if n.acksWanted {
 		n.acksWanted = false
 		if n.Recording() && len(n.replicas) > 0 && n.acksAskedAt != n.history.Offset {
@@ -341,6 +345,9 @@ func (n *Node) keepTime() {
 }
 
 func (n *Node) tick(now time.Time) {
+	if invariants.Enabled {
+		n.checkOffsets()
+	}
 	n.noteAwake(now)
 	for _, r := range slices.Backward(n.replicas) {
 		r.enforceDeadlines(now)

@@ -188,7 +188,7 @@ func (l *link) apply(batch wire.Batch) (ack int64, err error) {
 	n.Flush()
 	if n.group != nil {
 		n.group.Applied()
-		return n.group.Acknowledgeable(), nil
+		return n.acknowledgeable(), nil
 	}
 	return ack, nil
 }

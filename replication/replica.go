@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/picket-ha/picket/internal/net/resp"
+	"github.com/picket-ha/picket/internal/process/invariants"
 	"github.com/picket-ha/picket/internal/text/number"
 	"github.com/picket-ha/picket/replication/internal/backlog"
 	"github.com/picket-ha/picket/replication/internal/wire"
@@ -256,6 +257,9 @@ func (r *Replica) heard(ack acknowledgement, now time.Time) {
 	// Nobody can have applied what has not been written.
 	if offset := min(ack.offset, n.history.Offset); offset > r.acked {
 		r.acked = offset
+		if invariants.Enabled {
+			n.checkOffsets()
+		}
 		if r.member != "" {
 			n.group.Acknowledged(r.member, offset)
 		}

@@ -3,6 +3,8 @@ package transport
 import (
 	"sync"
 	"sync/atomic"
+
+	"github.com/picket-ha/picket/internal/process/invariants"
 )
 
 // Gate releases held output as some stream advances: the bytes that are on
@@ -11,9 +13,10 @@ import (
 type Gate struct {
 	passed atomic.Int64
 
-	lock    sync.Mutex
-	waiters []waiter
-	broken  bool
+	lock     sync.Mutex
+	furthest invariants.State[int64]
+	waiters  []waiter
+	broken   bool
 }
 
 type waiter struct {
@@ -57,6 +60,9 @@ func (g *Gate) Open(offset int64) {
 		}
 		clear(g.waiters[len(waiting):])
 		g.waiters = waiting
+	}
+	if invariants.Enabled {
+		g.checkAdvance()
 	}
 	g.lock.Unlock()
 	for _, conn := range released {

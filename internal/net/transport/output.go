@@ -1,5 +1,7 @@
 package transport
 
+import "github.com/picket-ha/picket/internal/process/invariants"
+
 const (
 	// Output is copied onto a queued chunk up to this size, and queued as it is beyond.
 	mergeLimit = 32 << 10
@@ -37,6 +39,10 @@ func (c *Conn) Send(p []byte, holds []Hold) []byte {
 	o := &c.output
 	if o.closed || len(p) == 0 {
 		return nil
+	}
+	if invariants.Enabled {
+		checkHolds(holds, len(p))
+		c.checkOutput()
 	}
 	for _, hold := range holds {
 		hold.At += o.position + c.queued.Load()
@@ -174,6 +180,9 @@ func (c *Conn) advance(n int) {
 			c.chunks.Put(new(chunk))
 		}
 		o.chunks, o.written = shift(o.chunks), 0
+	}
+	if invariants.Enabled {
+		c.checkOutput()
 	}
 }
 

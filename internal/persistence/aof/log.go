@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/process/invariants"
 )
 
 const (
@@ -76,6 +77,7 @@ type Log struct {
 	// While paused, beforeSplit belongs in the old file and pending in the next.
 	beforeSplit batch
 	paused      bool
+	audit       invariants.State[audit]
 
 	// writing is held by whoever writes. It guards the fields below it.
 	writing sync.Mutex
@@ -134,6 +136,9 @@ func (l *Log) Append(encoded []byte, mark int64) {
 	}
 	if l.dead() {
 		return
+	}
+	if invariants.Enabled {
+		l.noteAppend(len(encoded), mark)
 	}
 	if len(l.pending.bytes) == 0 {
 		l.waiting.Store(true)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/process/invariants"
 )
 
 // Room is reserved ahead of the writes, so that a filling disk is noticed while
@@ -98,9 +99,14 @@ func (l *Log) writeTaken(policy Policy) {
 	if policy == Always {
 		l.syncFile()
 	}
-	if !l.dead() {
-		l.options.Acknowledge(l.written.Load())
+	if l.dead() {
+		return
 	}
+	mark := l.written.Load()
+	if invariants.Enabled {
+		l.checkAcknowledgement(mark, policy)
+	}
+	l.options.Acknowledge(mark)
 }
 
 func (l *Log) noteRoom(lastBatch int64) {

@@ -3,6 +3,7 @@ package keyspace
 import (
 	"math/bits"
 
+	"github.com/picket-ha/picket/internal/process/invariants"
 	"github.com/picket-ha/picket/internal/store/slab"
 )
 
@@ -147,13 +148,17 @@ func (t *Table) warm(h slab.Handle) { t.warmed += t.arena.From(h)[0] }
 // Compact moves keys so as to empty one page of memory, and reports whether it
 // could. Every slice that the table handed out is stale afterwards.
 func (t *Table) Compact() bool {
-	return t.arena.Compact(func(_, to slab.Handle) {
+	compacted := t.arena.Compact(func(_, to slab.Handle) {
 		// The old copy is still intact, so the ordinary search finds its slot.
 		key := parseEntry(t.arena.From(to)).key()
 		hash := t.hash(key)
 		at, _ := t.locate(t.segmentFor(hash), hash, key)
 		at.setHandle(to)
 	})
+	if invariants.Enabled {
+		t.noteChange()
+	}
+	return compacted
 }
 
 // Trim gives up to limit empty pages of memory back to the system.

@@ -3,6 +3,8 @@ package keyspace
 import (
 	"math"
 	"math/bits"
+
+	"github.com/picket-ha/picket/internal/process/invariants"
 )
 
 // expiryIndex finds keys with deadlines at no cost in memory for each key: it
@@ -42,6 +44,10 @@ func (t *Table) AppendExpired(keys [][]byte, now int64) (_ [][]byte, examined in
 		} else {
 			s.earliest = min(s.earliest, item.Deadline())
 		}
+	}
+	if invariants.Enabled {
+		// The bound on deadlines is true again only once these keys are gone.
+		t.postponeRecount(len(keys))
 	}
 	return keys, s.volatile
 }

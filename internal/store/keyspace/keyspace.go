@@ -12,6 +12,7 @@ import (
 	"hash/maphash"
 	"iter"
 
+	"github.com/picket-ha/picket/internal/process/invariants"
 	"github.com/picket-ha/picket/internal/store/value"
 )
 
@@ -121,6 +122,9 @@ type Garbage []*Table
 // needs no lock.
 func (g Garbage) Release() {
 	for _, t := range g {
+		if invariants.Enabled {
+			t.recountAtRest()
+		}
 		t.arena.Release()
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"sync"
 
+	"github.com/picket-ha/picket/internal/process/invariants"
 	"github.com/picket-ha/picket/internal/store/value"
 )
 
@@ -66,6 +67,10 @@ func (k *Keyspace) Snapshot(lock sync.Locker) (*Snapshot, bool) {
 	}
 	for db, t := range k.tables {
 		if t.count > 0 {
+			if invariants.Enabled {
+				t.recountAtRest()
+				t.audit.Get().saved = 0
+			}
 			t.snapshot, t.snapshotDB = s, db
 			s.tables = append(s.tables, t)
 		}
@@ -118,6 +123,9 @@ func (s *Snapshot) Close() {
 	var garbage Garbage
 	s.lock.Lock()
 	for _, t := range s.tables {
+		if invariants.Enabled {
+			t.recount()
+		}
 		t.snapshot = nil
 		if t.retired {
 			garbage = append(garbage, t)
@@ -179,12 +187,18 @@ func (s *Snapshot) walkSegment() {
 	}
 	s.position = segment.end()
 	if s.position == 0 {
+		if invariants.Enabled {
+			invariants.Equal("a snapshot's keys against those saved", s.sizes[t.snapshotDB].Keys, t.audit.Get().saved)
+		}
 		s.walked++
 	}
 }
 
 func (s *Snapshot) save(t *Table, at slot) *batch {
 	at.clear(markUnsaved)
+	if invariants.Enabled {
+		t.audit.Get().saved++
+	}
 	b := s.openBatch()
 	item := t.itemAt(at)
 	if item.entry.encoding() != value.Structure && !at.handle().Oversize() {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"hash/maphash"
 
+	"github.com/picket-ha/picket/internal/process/invariants"
 	"github.com/picket-ha/picket/internal/store/slab"
 	"github.com/picket-ha/picket/internal/store/value"
 )
@@ -37,6 +38,8 @@ type Table struct {
 	snapshotDB int
 	// retired is set when the table left its keyspace while a snapshot needed it.
 	retired bool
+
+	audit invariants.State[audit]
 
 	warmed byte // keeps the compiler from dropping loads that only warm the cache
 }

@@ -1,6 +1,7 @@
 package keyspace
 
 import (
+	"github.com/picket-ha/picket/internal/process/invariants"
 	"github.com/picket-ha/picket/internal/store/slab"
 	"github.com/picket-ha/picket/internal/store/value"
 )
@@ -47,6 +48,7 @@ func (t *Table) takeFromSnapshot(item Item) {
 	t.saveBeforeWrite(s, at)
 	if slot := t.objects.slot(item.entry); t.owner.snapshot.holdsObject(slot.object) {
 		slot.object = slot.object.Clone()
+		t.objects.measure(slot) // The command may store nothing, and a clone has less room to spare.
 	}
 }
 
@@ -108,6 +110,9 @@ func (t *Table) store(key []byte, h *header, body []byte, spare int) (_ []byte, 
 	if h.deadline != NoDeadline {
 		t.addDeadline(s, at, h.deadline)
 	}
+	if invariants.Enabled {
+		t.noteChange()
+	}
 	return memory[size-h.bodySize:], added
 }
 
@@ -160,5 +165,8 @@ func (t *Table) Delete(key []byte) bool {
 	t.count--
 	t.recent = place{}
 	t.shrink(s)
+	if invariants.Enabled {
+		t.noteChange()
+	}
 	return true
 }

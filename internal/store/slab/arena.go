@@ -5,7 +5,11 @@
 // An Arena is not safe for concurrent use.
 package slab
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/picket-ha/picket/internal/process/invariants"
+)
 
 // HandleBits is the width of a Handle.
 const HandleBits = 40
@@ -28,6 +32,7 @@ type Arena struct {
 	idle    []*page // empty and still resident
 	vacant  []*page // empty and not resident
 	classes [classCount]class
+	freed   invariants.State[[]freedChunk]
 
 	oversize       [][]byte
 	oversizeVacant []Handle
@@ -38,6 +43,9 @@ type Arena struct {
 
 // Alloc returns a chunk of at least size bytes, which may hold anything.
 func (a *Arena) Alloc(size int) Handle {
+	if invariants.Enabled {
+		a.poisonFreed()
+	}
 	if size > maxChunk {
 		return a.allocOversize(size)
 	}
@@ -51,6 +59,9 @@ func (a *Arena) allocIn(index int) Handle {
 	}
 	p := class.open[len(class.open)-1]
 	h := p.take()
+	if invariants.Enabled {
+		checkPoison(a.liveChunk(h))
+	}
 	class.free--
 	if p.live == p.capacity {
 		class.remove(p)
@@ -75,6 +86,9 @@ func (a *Arena) allocOversize(size int) Handle {
 // Free ends a chunk's life. Its bytes stay readable until the next Alloc,
 // Compact or Trim.
 func (a *Arena) Free(h Handle) {
+	if invariants.Enabled {
+		a.noteFree(h)
+	}
 	if h.Oversize() {
 		index := h &^ oversizeBit
 		a.oversizeBytes -= int64(len(a.oversize[index]))
@@ -99,6 +113,9 @@ func (a *Arena) Free(h Handle) {
 // From returns memory that starts with the chunk. It may run on past the
 // chunk's end, since finding that would cost a cache miss on every read.
 func (a *Arena) From(h Handle) []byte {
+	if invariants.Enabled {
+		return a.liveChunk(h)
+	}
 	if h.Oversize() {
 		return a.oversize[h&^oversizeBit]
 	}

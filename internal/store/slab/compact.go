@@ -1,11 +1,16 @@
 package slab
 
+import "github.com/picket-ha/picket/internal/process/invariants"
+
 // candidatePages is how many pages are compared to find a sparse one.
 const candidatePages = 16
 
 // Compact empties one page by moving its chunks into the gaps of others, and
 // reports whether it could. It calls moved once each chunk has been copied.
 func (a *Arena) Compact(moved func(from, to Handle)) bool {
+	if invariants.Enabled {
+		a.poisonFreed()
+	}
 	class := a.mostWasteful()
 	if class == nil {
 		return false
@@ -24,6 +29,9 @@ func (a *Arena) Compact(moved func(from, to Handle)) bool {
 	}
 	a.pageBytes -= int64(victim.live * victim.size)
 	victim.live = 0
+	if invariants.Enabled {
+		a.poisonVacated(victim)
+	}
 	a.retire(victim)
 	return true
 }

@@ -6,6 +6,8 @@ import (
 	"math/bits"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/picket-ha/picket/internal/process/invariants"
 )
 
 const (
@@ -87,6 +89,10 @@ func (a *Arena) newPage(class int) *page {
 			a.mapRegion()
 		}
 		p = pop(&a.vacant)
+		if invariants.Enabled {
+			protect(a.memoryOf(p), unix.PROT_READ|unix.PROT_WRITE)
+			invariants.Poison(a.memoryOf(p))
+		}
 		if a.classes[class].pages >= busyClassPages {
 			populate(a.memoryOf(p))
 		}
@@ -101,7 +107,9 @@ func (a *Arena) retire(p *page) {
 	a.idle = append(a.idle, p)
 }
 
-func (a *Arena) memoryOf(p *page) []byte { return a.From(p.handle(0))[:pageSize] }
+func (a *Arena) memoryOf(p *page) []byte {
+	return a.regions[p.start/regionSize][p.start%regionSize:][:pageSize]
+}
 
 func (a *Arena) mapRegion() {
 	region, err := unix.Mmap(-1, 0, regionSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
@@ -121,8 +129,15 @@ func (a *Arena) mapRegion() {
 
 // Trim gives up to limit empty pages back to the system.
 func (a *Arena) Trim(limit int) {
+	if invariants.Enabled {
+		a.poisonFreed()
+	}
 	for ; limit > 0 && len(a.idle) > 0; limit-- {
 		p := pop(&a.idle)
+		if invariants.Enabled {
+			checkPoison(a.memoryOf(p))
+			protect(a.memoryOf(p), unix.PROT_NONE)
+		}
 		// Only advice: if it fails, the page stays resident and is as usable.
 		_ = unix.Madvise(a.memoryOf(p), unix.MADV_DONTNEED)
 		a.vacant = append(a.vacant, p)
@@ -132,11 +147,18 @@ func (a *Arena) Trim(limit int) {
 // Release gives all memory back and leaves the arena empty. Any slice that it
 // handed out must not be touched again.
 func (a *Arena) Release() {
-	for _, region := range a.regions {
+	if invariants.Enabled {
+		a.quarantine()
+	}
+	unmap(a.regions)
+	*a = Arena{}
+}
+
+func unmap(regions [][]byte) {
+	for _, region := range regions {
 		// Fails only for a range that was not mapped.
 		_ = unix.Munmap(region)
 	}
-	*a = Arena{}
 }
 
 func pop[T *page | Handle](stack *[]T) T {

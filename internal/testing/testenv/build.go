@@ -8,6 +8,8 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
+
+	"github.com/picket-ha/picket/internal/process/invariants"
 )
 
 // Race reports whether the running test has the race detector.
@@ -16,8 +18,8 @@ func Race() bool {
 	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
-// Build compiles cmd/NAME into dir as picket-NAME, with the race detector if
-// the running test has it, and returns the program's path.
+// Build compiles cmd/NAME into dir as picket-NAME, with the race detector and
+// the checks of invariants if the running test has them, and returns the program's path.
 func Build(name, dir string) (string, error) {
 	root, err := moduleRoot()
 	if err != nil {
@@ -27,6 +29,9 @@ func Build(name, dir string) (string, error) {
 	args := []string{"build", "-buildvcs=false", "-o", path}
 	if Race() {
 		args = append(args, "-race")
+	}
+	if invariants.Enabled {
+		args = append(args, "-tags", "invariants")
 	}
 	if output, err := exec.Command("go", append(args, filepath.Join(root, "cmd", name))...).CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build cmd/%s: %w\n%s", name, err, output)

@@ -12,6 +12,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"github.com/picket-ha/picket/internal/process/invariants"
 )
 
 const (
@@ -81,6 +83,9 @@ func (l *Log) grow() {
 func (l *Log) Publish() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if invariants.Enabled {
+		l.checkOffsets()
+	}
 	l.published = l.end
 	l.trim()
 	for _, c := range l.cursors {
@@ -107,6 +112,9 @@ func (l *Log) trim() {
 	for l.head.end() <= needed {
 		old := l.head
 		l.head, old.next = old.next, nil
+		if invariants.Enabled {
+			invariants.Poison(old.data[:])
+		}
 		if len(l.spare) < maxSpareBlocks {
 			l.spare = append(l.spare, old)
 		}
@@ -119,6 +127,9 @@ func (l *Log) Start() int64 {
 	defer l.mu.Unlock()
 	return l.head.start
 }
+
+// End returns the offset after all that was appended.
+func (l *Log) End() int64 { return l.end }
 
 // Open returns a cursor at offset, or nil if the log does not reach it. The
 // log keeps all that the cursor has yet to read, until it is closed.
@@ -153,6 +164,9 @@ func (c *Cursor) More() <-chan struct{} { return c.more }
 func (c *Cursor) Peek(pieces [][]byte) (_ [][]byte, size int) {
 	c.log.mu.Lock()
 	defer c.log.mu.Unlock()
+	if invariants.Enabled {
+		c.checkRead(0)
+	}
 	from := c.Offset()
 	for b := c.block; from < c.log.published && len(pieces) < cap(pieces); b = b.next {
 		to := min(b.end(), c.log.published)
@@ -167,6 +181,9 @@ func (c *Cursor) Peek(pieces [][]byte) (_ [][]byte, size int) {
 func (c *Cursor) Advance(n int) {
 	c.log.mu.Lock()
 	defer c.log.mu.Unlock()
+	if invariants.Enabled {
+		c.checkRead(n)
+	}
 	c.moveTo(c.Offset() + int64(n))
 	c.log.trim()
 }
