@@ -39,8 +39,8 @@ func TestRollingUpgrade(t *testing.T) {
 				// Only a handover may move the master, however slow a restart is.
 				DownAfter: testenv.Patience,
 			})
-			u.roll(current)
-			u.roll(released)
+			u.roll(current, false)
+			u.roll(released, true)
 			u.expectNoLoss()
 		})
 	}
@@ -80,7 +80,7 @@ func startUpgrade(t *testing.T, options group.Options) *upgrade {
 }
 
 // roll takes one host at a time, the master's last: its sentinel, then its server.
-func (u *upgrade) roll(to release.Programs) {
+func (u *upgrade) roll(to release.Programs, rollback bool) {
 	u.t.Helper()
 	master := u.settle()
 	for host, server := range append(group.Without(u.Servers, master), master) {
@@ -88,15 +88,18 @@ func (u *upgrade) roll(to release.Programs) {
 		u.resume(u.Sentinels[host], to.Sentinel)
 		u.terminate(server)
 		if server == master {
-			u.noteHandover(master, u.awaitFailover(master))
+			next := u.awaitFailover(master)
+			if rollback {
+				u.noteHandover(master, next)
+			}
 		}
 		u.resume(server, to.Server)
 	}
 }
 
 // noteHandover puts the old master's new role into its config. A sentinel does so
-// too, but the server may exit first. Outside quorum mode it would then start as a
-// master with a history of its own, which costs it a full sync, as it does Redis.
+// too, but the server may exit first. Outside quorum mode the release would then start
+// as a master with a history of its own, which costs it a full sync, as it does Redis.
 func (u *upgrade) noteHandover(old, next *group.Node) {
 	u.t.Helper()
 	if u.QuorumMode {

@@ -116,6 +116,13 @@ func TestStandingAfterARestart(t *testing.T) {
 			then(r)
 		}
 	}
+	behindUntilHello := func(age time.Duration, named bool) func(*restart) {
+		return func(r *restart) {
+			r.noteReplica(one, true)
+			r.noteHello(r.started, 0, true)
+			r.noteHello(r.started.Add(age), 1, named)
+		}
+	}
 	for name, c := range map[string]struct {
 		origin Origin
 		empty  bool
@@ -123,30 +130,33 @@ func TestStandingAfterARestart(t *testing.T) {
 		age    time.Duration
 		want   Standing
 	}{
-		"unsupervised":            {Origin{}, false, nothing, 0, Settled},
-		"blank, in grace":         {Origin{}, true, nothing, time.Second - 1, Listening},
-		"blank, after grace":      {Origin{}, true, nothing, time.Second, Settled},
-		"blank, expected":         {Origin{}, true, sentinelAt(2*time.Second, func(r *restart) { r.noteHello(1, false) }), 29 * time.Second, Listening},
-		"no hello yet":            {Origin{}, true, sentinelAt(0, nothing), 2*helloRound - 1, Listening},
-		"a sentinel in name only": {Origin{}, true, sentinelAt(0, nothing), 2 * helloRound, Settled},
-		"a late sentinel":         {watched, false, sentinelAt(10*time.Second, func(r *restart) { r.noteHello(0, true) }), 12 * time.Second, Unconfirmed},
-		"behind only priority 0":  {Origin{}, false, func(r *restart) { r.ahead[one] = false }, 2 * helloRound, Settled},
-		"expected, named":         {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteHello(0, true) }), helloRound, Settled},
-		"expected, joined":        {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteReplica(one, false) }), time.Second, Settled},
-		"sentinels added":         {Origin{}, true, sentinelAt(helloRound, nothing), helloRound, Settled},
-		"not blank":               {Origin{}, false, sentinelAt(0, nothing), 0, Settled},
-		"blank, supervised":       {Origin{Supervised: true}, true, nothing, 10 * time.Second, Listening},
-		"supervised":              {watched, false, nothing, 29 * time.Second, Unconfirmed},
-		"nobody answers":          {watched, false, nothing, 30 * time.Second, Settled},
-		"one replica, twice":      {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(one, false) }, 0, Unconfirmed},
-		"both replicas":           {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(two, false) }, 0, Settled},
-		"first hello":             {watched, false, func(r *restart) { r.noteHello(0, true) }, time.Second, Unconfirmed},
-		"a round of hellos":       {watched, false, func(r *restart) { r.noteHello(0, true) }, helloRound, Settled},
-		"a stale sentinel":        {watched, false, func(r *restart) { r.noteHello(2, false); r.noteHello(1, true) }, helloRound, Unconfirmed},
-		"behind":                  {watched, false, func(r *restart) { r.noteReplica(one, true) }, 119 * time.Second, Behind},
-		"behind too long":         {watched, false, func(r *restart) { r.noteReplica(one, true) }, 120 * time.Second, Settled},
-		"behind, overridden":      {watched, false, func(r *restart) { r.noteReplica(one, true); r.overridden = true }, 0, Settled},
-		"replica gives way":       {Origin{}, false, func(r *restart) { r.noteReplica(one, true); r.noteReplica(one, false) }, 0, Settled},
+		"unsupervised":             {Origin{}, false, nothing, 0, Settled},
+		"blank, in grace":          {Origin{}, true, nothing, time.Second - 1, Listening},
+		"blank, after grace":       {Origin{}, true, nothing, time.Second, Settled},
+		"blank, expected":          {Origin{}, true, sentinelAt(2*time.Second, func(r *restart) { r.noteHello(r.started, 1, false) }), 29 * time.Second, Listening},
+		"no hello yet":             {Origin{}, true, sentinelAt(0, nothing), 2*helloRound - 1, Listening},
+		"a sentinel in name only":  {Origin{}, true, sentinelAt(0, nothing), 2 * helloRound, Settled},
+		"a late sentinel":          {watched, false, sentinelAt(10*time.Second, func(r *restart) { r.noteHello(r.started, 0, true) }), 12 * time.Second, Unconfirmed},
+		"behind only priority 0":   {Origin{}, false, func(r *restart) { r.ahead[one] = false }, 2 * helloRound, Settled},
+		"expected, named":          {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteHello(r.started, 0, true) }), helloRound, Settled},
+		"expected, joined":         {Origin{}, true, sentinelAt(0, func(r *restart) { r.noteReplica(one, false) }), time.Second, Settled},
+		"sentinels added":          {Origin{}, true, sentinelAt(helloRound, nothing), helloRound, Settled},
+		"not blank":                {Origin{}, false, sentinelAt(0, nothing), 0, Settled},
+		"blank, supervised":        {Origin{Supervised: true}, true, nothing, 10 * time.Second, Listening},
+		"supervised":               {watched, false, nothing, 29 * time.Second, Unconfirmed},
+		"nobody answers":           {watched, false, nothing, 30 * time.Second, Settled},
+		"one replica, twice":       {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(one, false) }, 0, Unconfirmed},
+		"both replicas":            {watched, false, func(r *restart) { r.noteReplica(one, false); r.noteReplica(two, false) }, 0, Settled},
+		"first hello":              {watched, false, func(r *restart) { r.noteHello(r.started, 0, true) }, time.Second, Unconfirmed},
+		"a round of hellos":        {watched, false, func(r *restart) { r.noteHello(r.started, 0, true) }, helloRound, Settled},
+		"a stale sentinel":         {watched, false, func(r *restart) { r.noteHello(r.started, 2, false); r.noteHello(r.started, 1, true) }, helloRound, Unconfirmed},
+		"behind":                   {watched, false, func(r *restart) { r.noteReplica(one, true) }, 119 * time.Second, Behind},
+		"the replica is slow":      {watched, false, behindUntilHello(2*helloRound-1, true), time.Minute, Behind},
+		"the replica has gone":     {watched, false, behindUntilHello(2*helloRound, true), 2 * helloRound, Settled},
+		"the replica was promoted": {watched, false, behindUntilHello(2*helloRound, false), time.Minute, Behind},
+		"behind too long":          {watched, false, func(r *restart) { r.noteReplica(one, true) }, 120 * time.Second, Settled},
+		"behind, overridden":       {watched, false, func(r *restart) { r.noteReplica(one, true); r.overridden = true }, 0, Settled},
+		"replica gives way":        {Origin{}, false, func(r *restart) { r.noteReplica(one, true); r.noteReplica(one, false) }, 0, Settled},
 	} {
 		r := newRestart(c.origin, c.empty, time.Now())
 		c.events(&r)

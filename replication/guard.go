@@ -82,7 +82,7 @@ func (n *Node) HeardSentinel(epoch int64, named bool) {
 	if n.standing == Settled {
 		return
 	}
-	n.restart.noteHello(epoch, named)
+	n.restart.noteHello(time.Now(), epoch, named)
 	if s := &n.stall; !s.at.IsZero() && epoch > s.epoch {
 		s.epoch, s.replaced = epoch, !named
 	}
@@ -158,7 +158,7 @@ func (n *Node) judge(from Address, held claim) bool {
 	}
 	if r.contests(now, n.host.Dataset.Changes() != n.changesAtStart, n.config.Restart) {
 		r.noteReplica(from, true)
-		r.behindSince = cmp.Or(r.behindSince, now)
+		r.behindSince, r.claimedAt = cmp.Or(r.behindSince, now), now
 		if r.ahead[from] && held.introduction != nil {
 			r.ahead[from] = held.introduction.promotable
 		}

@@ -103,8 +103,7 @@ func (n *Node) Start(origin Origin, master *Address) {
 	n.changes = n.changesAtStart
 	switch at, loaded := origin.Position, origin.past(); {
 	case at.exact():
-		n.stream = stream{history: History{ID: at.ID, Offset: at.Offset}, ancestors: loaded.lineage[1:], db: at.DB, changedAt: loaded.changedAt}
-		n.startLog()
+		n.takeUp(origin)
 		if master == nil && n.group == nil {
 			// The old history may have gone on past this file, so new writes need a new ID.
 			n.branch(newID())
@@ -126,6 +125,13 @@ func (n *Node) Start(origin Origin, master *Address) {
 	}
 	n.workers.Go(n.keepTime)
 	n.host.Changed()
+}
+
+// takeUp puts the stream at an exact position from the server's files.
+func (n *Node) takeUp(origin Origin) {
+	at, loaded := origin.Position, origin.past()
+	n.stream = stream{history: History{ID: at.ID, Offset: at.Offset}, ancestors: loaded.lineage[1:], db: at.DB, changedAt: loaded.changedAt}
+	n.startLog()
 }
 
 // Close ends every link and waits for the node's goroutines. Call it without the lock.
@@ -188,8 +194,20 @@ func (n *Node) Follow(master Address) bool {
 		l.trustsData = l.trustsData && l.keepingSince.IsZero()
 		return false
 	}
+	n.resumeLoadedHistory()
 	n.follow(master)
 	return true
+}
+
+// resumeLoadedHistory takes back the history that a restarted master began, if no
+// write and no replica has made use of it. Its successor knows only the one in the
+// files, so that saves a full sync.
+func (n *Node) resumeLoadedHistory() {
+	r := &n.restart
+	unused := len(r.returned) == 0 && len(n.replicas) == 0 && n.host.Dataset.Changes() == n.changesAtStart
+	if r.active() && unused && r.origin.Position.exact() && n.history.PreviousID == r.origin.Position.ID {
+		n.takeUp(r.origin)
+	}
 }
 
 // follow is the one place where a master is demoted. Its replicas stay

@@ -42,6 +42,9 @@ type Origin struct {
 	// replicas that it then had.
 	Led      string
 	Replicas int
+	// Restored is set if the data is not what it saved when it stopped. Somebody
+	// has put a backup there, and means it to be served.
+	Restored bool
 }
 
 // Standing is what a master may do, given how it started.
@@ -74,6 +77,8 @@ type restart struct {
 	visitedAt time.Time
 	// behindSince is when a replica first proved to be ahead.
 	behindSince time.Time
+	// claimedAt is when one last did, and namedAt when sentinels last named this server.
+	claimedAt, namedAt time.Time
 	// overridden is set by an operator's order to serve.
 	overridden bool
 	// ahead holds the replicas that have what this server lacks, and whether each may
@@ -127,7 +132,7 @@ func (r *restart) contests(now time.Time, written bool, limits RestartLimits) bo
 	if r.blank() {
 		patience = limits.Behind
 	}
-	return !written || now.Sub(r.started) < patience
+	return !r.origin.Restored && (!written || now.Sub(r.started) < patience)
 }
 
 // noteReplica records whether a replica is ahead, within a bound on memory.
@@ -157,10 +162,19 @@ func (r *restart) noteSentinel(now time.Time, limits RestartLimits) {
 	}
 }
 
-func (r *restart) noteHello(epoch int64, named bool) {
+func (r *restart) noteHello(now time.Time, epoch int64, named bool) {
 	if epoch > r.epoch {
 		r.epoch, r.named = epoch, named
 	}
+	if epoch == r.epoch && named && r.named {
+		r.namedAt = now
+	}
+}
+
+// abandoned reports whether the replicas that were ahead have gone. They would
+// claim every second, and sentinels would name another if one had been promoted.
+func (r *restart) abandoned() bool {
+	return r.named && r.namedAt.Sub(cmp.Or(r.claimedAt, r.started)) >= 2*helloRound
 }
 
 func (r *restart) decide(now time.Time, limits RestartLimits) Standing {
@@ -190,7 +204,7 @@ func (r *restart) decide(now time.Time, limits RestartLimits) Standing {
 		behind = min(behind, 2*helloRound)
 	}
 	switch {
-	case len(r.ahead) > 0 && now.Sub(cmp.Or(r.behindSince, r.started)) < behind:
+	case len(r.ahead) > 0 && now.Sub(cmp.Or(r.behindSince, r.started)) < behind && !r.abandoned():
 		return Behind
 	case r.empty && !r.confirmed, r.blank() && !allReturned && age < min(grace, limits.Behind):
 		return Listening

@@ -161,8 +161,8 @@ func (s *sentinel) answerPeer(c *session.Client) error {
 	c.Reply.Flag(opinion.Down)
 	c.Reply.BulkString(opinion.Vote.Leader)
 	c.Reply.Int64(int64(opinion.Vote.Epoch))
-	if version > s.savedVersion {
-		s.hub.HoldOutput(&s.onDisk, int64(version))
+	if version > s.triedVersion {
+		s.hub.HoldOutput(&s.tried, int64(version))
 	}
 	return nil
 }

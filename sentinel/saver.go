@@ -20,12 +20,17 @@ const (
 
 // saver writes the state outside the lock. All changes that are made during one
 // write share the next, so a hundred elections do not cost a hundred fsyncs.
+//
+// If a write fails, the sentinel goes on from memory, as Redis Sentinel does. It
+// could then vote twice, but only by restarting within that election. Holding
+// back would let one full disk leave the group without a master.
 type saver struct {
-	store        *store
-	changed      chan struct{}
-	savedVersion uint64
-	// onDisk holds back a vote until the version that records it is saved.
-	onDisk  transport.Gate
+	store   *store
+	changed chan struct{}
+	// triedVersion is the last whose save has ended. It is above savedVersion while the disk fails.
+	savedVersion, triedVersion uint64
+	// tried holds back a vote until the save of the version that records it has ended.
+	tried   transport.Gate
 	waiting []*saveWaiter
 }
 
@@ -36,29 +41,26 @@ type saveWaiter struct {
 }
 
 func (s *sentinel) runSaver() {
+	var retry <-chan time.Time
 	for {
 		select {
 		case <-s.ctx.Done():
 			return
 		case <-s.changed:
+		case <-retry:
 		}
-		saved := s.saveOrLog()
-		if saved {
-			continue
+		failing, err := retry != nil, s.save()
+		switch {
+		case err != nil && !failing:
+			s.hub.Log.Error("cannot save the sentinel's state; until it can, a restart would lose its votes and changes", "error", err)
+		case err == nil && failing:
+			s.hub.Log.Info("the sentinel's state is saved again")
 		}
-		select {
-		case <-s.ctx.Done():
-		case <-time.After(saveRetryDelay):
+		retry = nil
+		if err != nil {
+			retry = time.After(saveRetryDelay)
 		}
 	}
-}
-
-func (s *sentinel) saveOrLog() bool {
-	err := s.save()
-	if err != nil {
-		s.hub.Log.Error("cannot save the sentinel's state; it casts no vote until it can", "error", err)
-	}
-	return err == nil
 }
 
 // save writes the state if it has changed. One goroutine at a time calls it.
@@ -74,14 +76,13 @@ func (s *sentinel) save() error {
 		return nil
 	}
 	err := s.store.save(snapshot, users)
-	if err == nil {
-		s.onDisk.Open(int64(snapshot.Version))
-	}
+	s.tried.Open(int64(snapshot.Version))
 	s.feed(func(m *core.Machine, now time.Time) {
 		if err == nil {
 			s.savedVersion = snapshot.Version
-			m.Saved(now, snapshot.State)
 		}
+		s.triedVersion = snapshot.Version
+		m.Saved(now, snapshot.State)
 		s.answerWaiters(snapshot.Version, err)
 	})
 	return err

@@ -173,7 +173,9 @@ func (s *sentinel) close() {
 	s.cancel()
 	s.workers.Wait()
 	if unsaved {
-		s.saveOrLog()
+		if err := s.save(); err != nil {
+			s.hub.Log.Error("cannot save the sentinel's state", "error", err)
+		}
 	}
 	s.scripts.Close()
 	s.hub.Close()
@@ -234,7 +236,7 @@ func (s *sentinel) carryOut() {
 		s.journal.Note(n.Event)
 		s.events.Dispatch(n.Event, n.Hooks)
 	}
-	if s.machine.Version() != s.savedVersion {
+	if s.machine.Version() != s.triedVersion {
 		signal(s.changed)
 	}
 	if deadline := s.machine.Deadline(); !deadline.IsZero() && !deadline.Equal(s.timerSetFor) {

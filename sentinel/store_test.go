@@ -128,7 +128,8 @@ func TestVoteWaitsForTheDiskWhileAllElseGoesOn(t *testing.T) {
 }
 
 func TestFullDiskIsReportedAndOutlived(t *testing.T) {
-	n := newNode(t, monitorLine(testenv.Port(t), 1))
+	port := testenv.Port(t)
+	n := newNode(t, monitorLine(port, 1))
 	var full atomic.Bool
 	n.env.fs = faultyDisk{beforeRename: func(string) error {
 		if full.Load() {
@@ -139,6 +140,11 @@ func TestFullDiskIsReportedAndOutlived(t *testing.T) {
 	n.restart()
 	full.Store(true)
 	n.dial().Expect("SENTINEL SET m quorum 4", "-ERR Failed to save config. Check server logs.")
+	for _, candidate := range []string{idA, idB} {
+		if got := n.dial().Must(voteRequest(port, 7, candidate)...).String(); got != `[:0 "`+idA+`" :7]` {
+			t.Errorf("it must still give one vote in an epoch, and answered %s", got)
+		}
+	}
 	full.Store(false)
 	testenv.Eventually(t, "the change is saved", func() bool { return strings.Contains(n.config(), " 4\n") })
 }

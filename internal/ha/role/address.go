@@ -71,7 +71,12 @@ func (r *Replicator) isBound(s *settings.Settings, ip netip.Addr) bool {
 // Dial connects to a master, or to another member. Call it without the lock.
 func (r *Replicator) Dial(ctx context.Context, master replication.Address) (net.Conn, error) {
 	s := r.settings()
-	conn, err := r.hub.Network.Dial(ctx, master.String(), network.DialOptions{Source: s.BindSourceAddr, KeepAlive: cmp.Or(s.TCPKeepalive, -1)})
+	dial := r.hub.Network.Dial
+	// A name's old address may have gone to a stranger, which only a member would notice.
+	if len(s.QuorumMembers) > 0 {
+		dial = r.members.Dial
+	}
+	conn, err := dial(ctx, master.String(), network.DialOptions{Source: s.BindSourceAddr, KeepAlive: cmp.Or(s.TCPKeepalive, -1)})
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package role_test
 
 import (
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -195,4 +196,55 @@ func TestMasterThatRestartsAsAnEmptyReplicaDoesNotEmptyItsOwn(t *testing.T) {
 	stale.awaitCopy(startWith(t, servertest.Options{Port: master.Port}, following(stale.Port)...))
 	replica.await("master_link_keeping_data", "1")
 	replica.Expect("GET before", `"1"`)
+}
+
+func TestOlderSnapshotIsABackupOnlyAfterACleanStop(t *testing.T) {
+	snapshots := []string{"--appendonly", "no", "--save", "3600 1"}
+	for _, clean := range []bool{true, false} {
+		master := startStored(t, snapshots...)
+		replica := startStored(t, following(master.Port)...)
+		replica.settle(master.node)
+		master.Must("SET", "precious", "1")
+		master.Must("SAVE")
+		path := filepath.Join(master.dir, "dump.rdb")
+		backup, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		master.Must("DEL", "precious")
+		master.Must("SET", "later", "1")
+		master.awaitCopy(replica.node)
+		if clean {
+			master.shutDown()
+		} else {
+			master.Stop()
+		}
+		if err := os.WriteFile(path, backup, 0o600); err != nil {
+			t.Fatal(err)
+		}
+
+		master.launch(snapshots...)
+		if !clean {
+			master.await("restart_state", "behind")
+			continue
+		}
+		testenv.Eventually(t, "the replica has the backup", func() bool { return replica.Do("GET", "precious").Text == "1" })
+		master.Expect("EXISTS precious later", ":1")
+		replica.expectCopies(1)
+	}
+}
+
+func TestFormerMasterThatRestartsAsOneNeedsNoFullSync(t *testing.T) {
+	old, next := storedPair(t)
+	old.Must("FAILOVER")
+	next.await("role", "master")
+	old.await("master_failover_state", "no-failover")
+	old.shutDown()
+	next.Must("SET", "after", "1")
+
+	old.launch()
+	old.Must("PUBLISH", helloChannel, hello(next.Port, 1))
+	old.follow(next.node)
+	next.awaitCopy(old.node)
+	next.await("sync_full", "0")
 }

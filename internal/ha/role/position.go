@@ -45,6 +45,9 @@ func (r *Replicator) describe(aux map[string]string) {
 		if r.trail.tracked {
 			aux[auxTracked] = "1"
 		}
+		if r.stopping.committed {
+			r.stopping.position = positionText(r.node.Position())
+		}
 		return
 	}
 	// Under a history of its own, stale data would pass for new at the next start.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/engine"
+	"github.com/picket-ha/picket/internal/net/network"
 	"github.com/picket-ha/picket/internal/net/resp"
 	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/net/tlsconfig"
@@ -62,6 +63,8 @@ type Replicator struct {
 	handshakes map[*session.Client]*replication.Handshake
 	waiters    map[*session.Client]ackGoal
 	conditions []condition
+	// members dials in quorum mode. It needs no lock.
+	members network.Redialer
 
 	supervision supervision
 	stopping    stopping
@@ -76,7 +79,7 @@ type Replicator struct {
 func New(options Options) (*Replicator, error) {
 	hub := options.Engine.Hub
 	r := &Replicator{
-		Options: options, hub: hub, standing: replication.Settled,
+		Options: options, hub: hub, standing: replication.Settled, members: network.Redialer{Network: hub.Network},
 		handshakes: map[*session.Client]*replication.Handshake{}, waiters: map[*session.Client]ackGoal{},
 	}
 	current := r.settings()
@@ -104,13 +107,17 @@ func New(options Options) (*Replicator, error) {
 
 // Start takes up the configured role. Call it without the lock, once the data is loaded.
 func (r *Replicator) Start(context.Context) error {
-	origin := r.recall()
+	origin, savedAt := r.recall()
 	r.hub.Do(func() {
 		var master *replication.Address
 		if address := r.settings().ReplicaOf; address.IsSet() {
 			master = new(replication.Address(address))
 		}
 		r.readPosition(&origin)
+		origin.Restored = master == nil && r.restored(origin, savedAt)
+		if origin.Restored {
+			r.hub.Log.Warn("the data is not what the last shutdown saved: taking it for a backup, which replicas will follow")
+		}
 		r.loaded, r.changesAtStart, r.started = origin, r.Engine.Changes, true
 		r.node.Start(origin, master)
 	})

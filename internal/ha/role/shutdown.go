@@ -35,6 +35,9 @@ type stopping struct {
 	handoverRequested bool
 	// committed is set when the waiting is over, and the data's position is final.
 	committed bool
+	// position is the one in the files since then, and saved is set once they are durable.
+	position string
+	saved    bool
 }
 
 // PrepareToStop hands a supervised master's role to a replica. Failing that, it
@@ -65,7 +68,7 @@ func (r *Replicator) PrepareToStop(ctx context.Context, options settings.Shutdow
 
 // Stop keeps the stream where it is, so that what is saved next is its very
 // end. Call it without the lock, while all clients are paused.
-func (r *Replicator) Stop() { r.hub.Do(func() { r.stopping.committed = true }) }
+func (r *Replicator) Stop() { r.hub.Do(func() { r.stopping = stopping{committed: true} }) }
 
 // handOver keeps serving while it waits, and reports whether another server has the role.
 func (r *Replicator) handOver(ctx context.Context) (done bool) {

@@ -2,10 +2,6 @@ package role
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
-	"fmt"
-	"io/fs"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -15,7 +11,6 @@ import (
 
 	"github.com/picket-ha/picket/internal/command"
 	"github.com/picket-ha/picket/internal/net/session"
-	"github.com/picket-ha/picket/internal/persistence/vfs"
 	"github.com/picket-ha/picket/replication"
 )
 
@@ -26,19 +21,6 @@ const (
 	// forgetSentinelsAfter is the silence after which a server is no longer supervised.
 	forgetSentinelsAfter = time.Hour
 )
-
-// memory is what a supervised server must know after a restart. Its file
-// exists only while the server is supervised.
-type memory struct {
-	Supervised bool `json:"-"`
-	// Led is the history that the server is the master of, and Replicas the most
-	// replicas that it has had in that role.
-	Led      string `json:"master_of_history,omitempty"`
-	Replicas int    `json:"replicas,omitempty"`
-	// NamedAs is the address that sentinels gave for it in that role.
-	NamedAs string `json:"named_as,omitempty"`
-	GroupID string `json:"group_id,omitempty"`
-}
 
 // supervision is what a server knows of the sentinels that watch it.
 type supervision struct {
@@ -165,59 +147,6 @@ func (r *Replicator) setSupervised(heardAt time.Time) {
 	r.remember()
 }
 
-// memoryPath has the port in it, since servers may share a folder.
-func (r *Replicator) memoryPath() string {
-	s := r.settings()
-	return s.Path(fmt.Sprintf("replication-%d.state", replicationPort(s)))
-}
-
-// recall, called without the lock, reads what the last run left.
-func (r *Replicator) recall() replication.Origin {
-	path := r.memoryPath()
-	content, err := vfs.ReadFile(r.Files, path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return replication.Origin{}
-	}
-	m := memory{Supervised: true}
-	if err == nil {
-		err = errors.Join(json.Unmarshal(content, &m), vfs.RemoveStale(r.Files, path))
-	}
-	if err != nil {
-		r.hub.Log.Warn("cannot read the replication state, so assuming only that sentinels watch this server", "file", path, "error", err)
-		m = memory{Supervised: true}
-	}
-	r.hub.Do(func() {
-		s := &r.supervision
-		s.heardAt, s.namedAs, s.wanted, s.saved = r.hub.Now(), m.NamedAs, m, m
-		r.node.SetGroupID(m.GroupID)
-	})
-	return replication.Origin{Supervised: true, Led: m.Led, Replicas: m.Replicas}
-}
-
-// remember has the file brought up to date, in the background.
-func (r *Replicator) remember() {
-	s := &r.supervision
-	if s.closed {
-		return
-	}
-	switch {
-	case s.heardAt.IsZero():
-		s.wanted = memory{}
-	case !r.node.IsMaster() || r.group != nil: // A member never resumes as master.
-		s.wanted, s.namedAs = memory{Supervised: true}, ""
-	case r.standing != replication.Settled:
-		// The replicas may still hold the last run's history.
-		s.wanted.Supervised = true
-	default:
-		s.wanted = memory{Supervised: true, Led: r.node.History().ID, Replicas: max(s.wanted.Replicas, r.countReplicas(isFollowing)), NamedAs: s.namedAs}
-	}
-	s.wanted.GroupID = r.node.GroupID()
-	if s.wanted != s.saved && !s.saving {
-		s.saving = true
-		s.background.Go(r.saveMemory)
-	}
-}
-
 func isFollowing(replica replication.ReplicaStatus) bool { return replica.Follows && replica.Online() }
 
 func (r *Replicator) countReplicas(counts func(replication.ReplicaStatus) bool) int {
@@ -229,34 +158,4 @@ func (r *Replicator) countReplicas(counts func(replication.ReplicaStatus) bool) 
 		}
 	}
 	return len(addresses)
-}
-
-func (r *Replicator) saveMemory() {
-	s := &r.supervision
-	var next memory
-	r.hub.Do(func() { next = s.wanted })
-	for more := true; more; {
-		if err := writeMemory(r.Files, r.memoryPath(), next); err != nil {
-			r.hub.Log.Warn("cannot save the replication state: after a restart, this server may take writes before its role is confirmed", "error", err)
-		}
-		r.hub.Do(func() {
-			s.saved, next = next, s.wanted
-			more = next != s.saved
-			s.saving = more
-		})
-	}
-}
-
-func writeMemory(files vfs.FS, path string, m memory) error {
-	if !m.Supervised {
-		if err := files.Remove(path); !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-		return nil
-	}
-	content, err := json.Marshal(m)
-	if err != nil {
-		return err
-	}
-	return vfs.Replace(files, path, append(content, '\n'), 0o644)
 }

@@ -238,6 +238,16 @@ func (m *Machine) savedAddr(a Addr) Addr {
 	return m.numeric(a)
 }
 
+// savedReplicaAddr keeps a name only for a server that may come back as a master.
+// One that follows will be listed by its master wherever it is. Its address is worth
+// more: if the servers swap addresses, a mix of names and addresses would miss one.
+func (m *Machine) savedReplicaAddr(s *server) Addr {
+	if s.info.Role == events.Replica {
+		return m.announced(s.addr)
+	}
+	return m.savedAddr(s.addr)
+}
+
 // dropDuplicates keeps one entry for a server that is known by two names, or by
 // name and address. The entry keeps the name.
 func (m *Machine) dropDuplicates(g *group) {

@@ -186,6 +186,9 @@ func (m *Machine) informed(s *server, r Reply) {
 		m.refreshInfo(g)
 	}
 	m.placeRestarted(s)
+	if info.Role != old.Role && s.addr.Named() && !m.options.AnnounceHostnames {
+		m.Touch() // Its role decides how it is saved.
+	}
 	if info.Role != m.reportedRole(s, old) {
 		m.roleChanged(s)
 	}

@@ -52,16 +52,16 @@ func (Refusal) Unwrap() error   { return ErrNoGoodReplica }
 // about a second.
 func (m *Machine) Failover(now time.Time, name string, force bool) error {
 	return m.operate(now, name, func(g *group) error {
-		f := g.failover
+		f, outnumbered := g.failover, g.usableVoters() < g.election().Needed()
 		switch {
-		// An election that cannot be won must not stand in the way of FORCE.
-		case f != nil && (!force || f.stage != electing), !force && g.request.pending():
+		// An election that cannot be won must not stand in the way of FORCE, nor hide the need for it.
+		case f != nil && (f.stage != electing || !force && !outnumbered), !force && g.request.pending():
 			return ErrInProgress
 		case len(g.contenders()) == 0, force && m.choose(g, byForce, time.Time{}) == nil:
 			return m.refusal(g, byForce, time.Time{})
 		case force:
 			m.startElection(g, byForce)
-		case g.usableVoters() < g.election().Needed():
+		case outnumbered:
 			return ErrNoMajority
 		default:
 			g.request = request{since: m.now}

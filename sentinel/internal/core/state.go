@@ -86,7 +86,7 @@ func (m *Machine) State() State {
 			ConfigEpoch: g.configEpoch, LeaderEpoch: g.vote.Epoch,
 		}
 		for _, s := range g.replicas() {
-			saved.Replicas = append(saved.Replicas, m.savedAddr(s.addr))
+			saved.Replicas = append(saved.Replicas, m.savedReplicaAddr(s))
 		}
 		for _, p := range g.peers {
 			saved.Peers = append(saved.Peers, PeerState{ID: p.id, Addr: m.savedAddr(p.link.addr)})
@@ -97,7 +97,7 @@ func (m *Machine) State() State {
 	return state
 }
 
-// Saved tells the machine that state is on disk.
+// Saved tells the machine that state is on disk, or that there is no use in waiting for that.
 func (m *Machine) Saved(now time.Time, state State) {
 	m.advance(now)
 	m.savedVersion, m.savedEpoch = state.Version, state.CurrentEpoch

@@ -171,7 +171,7 @@ func TestMinorityDoesNotFailOver(t *testing.T) {
 	s.partition(lone.addr.Host, s.a.addr.Host)
 	s.stays(time.Minute)
 	s.saw(events.AbortNotElected, "")
-	if err := lone.failover(false); !errors.Is(err, core.ErrInProgress) && !errors.Is(err, core.ErrNoMajority) {
+	if err := lone.failover(false); !errors.Is(err, core.ErrNoMajority) {
 		t.Errorf("a planned failover in a minority: %v", err)
 	}
 	s.must(lone.failover(true))

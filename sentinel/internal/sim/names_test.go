@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -137,4 +138,19 @@ func TestReplicaThatAnswersAtTwoAddressesHasOneEntry(t *testing.T) {
 	if replicas := s.sentinels[0].view().Replicas; len(replicas) != 2 {
 		t.Errorf("replicas: %+v", replicas)
 	}
+}
+
+func TestFormerMasterIsSavedByNameOnlyUntilItFollows(t *testing.T) {
+	s := withNames(t, false)
+	s.begin()
+	saved := func(host string) func() bool {
+		return func() bool {
+			return slices.Contains(s.sentinels[0].disk.Groups[0].Replicas, core.Addr{Host: host, Port: serverPort})
+		}
+	}
+	s.first.kill()
+	s.replaced(s.first, 2*time.Second)
+	s.within(time.Second, "its name was saved", saved("db-1"))
+	s.first.start()
+	s.within(30*time.Second, "its address was saved", saved(s.first.addr.Host))
 }

@@ -59,6 +59,7 @@ func run(c *cli.Context) error {
 	queue := make(chan scenario.Scenario, count)
 	for seed := c.Uint64("seed"); len(queue) < count; seed++ {
 		if s := scenario.Draw(seed); !s.Setup.Quorum {
+			s.Setup.SavesInStep = s.Setup.Persistence == scenario.Snapshots
 			queue <- s
 		}
 	}

@@ -121,9 +121,20 @@ func (p *player) form() Verdict {
 	return Verdict{Unhealthy: unhealthy, Took: p.now()}
 }
 
+func (p *player) saveEverywhere() {
+	in := p.newInspector()
+	defer in.close()
+	for _, server := range in.servers {
+		_, _ = server.ask("SAVE") // It fails if one is under way, which does as well.
+	}
+}
+
 func (p *player) playRound(round scenario.Round) (v Verdict) {
 	began := time.Now()
 	p.locked(func() { p.round = judge.Round{Setup: p.setup, Master: p.latest, Before: p.round.After} })
+	if p.setup.SavesInStep {
+		p.saveEverywhere()
+	}
 	stopWriters := p.startWriters(p.ctx)
 	var faults sync.WaitGroup
 	for i, f := range round.Faults {

@@ -82,6 +82,9 @@ type Setup struct {
 	Ballast int
 	// Latency is one way, and is only simulated.
 	Latency time.Duration
+	// SavesInStep starts each round with a snapshot on every server, so that what a
+	// crash loses does not depend on how long the earlier rounds took. It is never drawn.
+	SavesInStep bool
 }
 
 // Servers returns the servers in order.
