@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/events"
+	"github.com/picket-ha/picket/internal/testing/testenv"
 	"github.com/picket-ha/picket/sentinel/internal/core"
 )
 
@@ -66,7 +67,11 @@ func (s *scenario) begin() {
 
 // forSeeds repeats a scenario whose timing matters.
 func forSeeds(t *testing.T, play func(t *testing.T, seed uint64)) {
-	for seed := uint64(0); seed < 20 && !t.Failed(); seed++ {
+	count := uint64(3)
+	if testenv.LongRun() {
+		count = 20
+	}
+	for seed := uint64(0); seed < count && !t.Failed(); seed++ {
 		t.Run("", func(t *testing.T) { play(t, seed) })
 	}
 }

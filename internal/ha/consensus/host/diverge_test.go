@@ -21,6 +21,7 @@ func TestAMemberThatCannotApplyTheStreamStopsCounting(t *testing.T) {
 		"swap":        {"MULTI", "SET k 1", "COPY k other", "SWAPDB 0 9", "EXEC"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			testenv.LongIf(t, name != "transaction")
 			t.Parallel()
 			g, a, b, c := startGroup(t, always)
 			b.shutDown()
@@ -62,6 +63,7 @@ func TestHalfOfATransactionNeverBecomesTheGroupsData(t *testing.T) {
 	} {
 		for _, othersIntact := range []bool{true, false} {
 			t.Run(fmt.Sprint(name, ", others intact ", othersIntact), func(t *testing.T) {
+				testenv.LongIf(t, name != "running")
 				t.Parallel()
 				g := planGroup(t, 5, everysec)
 				g.form()

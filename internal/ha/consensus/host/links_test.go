@@ -52,6 +52,7 @@ func TestAFetchPassesTheGuardsThatAreMeantForClients(t *testing.T) {
 	} {
 		for _, login := range []string{"", "--requirepass secret --masterauth secret"} {
 			t.Run(name, func(t *testing.T) {
+				testenv.LongIf(t, name != "maxclients")
 				t.Parallel()
 				g, a, b, c := startGroup(t, login)
 				g.network.Cut(a.host, c.host)
