@@ -218,7 +218,8 @@ func TestARealLimitOnFileSizeRefusesWrites(t *testing.T) {
 	setLimit := func(bytes string) {
 		expectVerdict(t, true, "", testenv.Program(t, "prlimit"), "--pid", strconv.Itoa(g.Servers[0].Process().Pid()), "--fsize="+bytes+":")
 	}
-	setLimit("10000000")
+	// The last write that fits leaves under 64 kB, so no retry of the log lets another in.
+	setLimit("9950000")
 	pushed, reply := int64(0), wire.Reply{}
 	for ; !reply.IsError(); reply = c.Do("RPUSH", "log", strings.Repeat("x", 100_000)) {
 		pushed = reply.Int()

@@ -108,7 +108,10 @@ func TestAFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
 		if reply.String() != errDiskFull || c.Do("LLEN", "log").Int() != pushed {
 			t.Fatalf("%s: after %d writes: %s", policy, pushed, reply)
 		}
-		expectInfo(t, c, "aof_last_write_status:err")
+		// The log's next retry would find the room that is left enough for small writes.
+		disk.SetRoom(0)
+		awaitInfo(t, c, "aof_last_write_status", "err")
+		c.Expect("RPUSH log x", errDiskFull)
 		disk.SetRoom(-1)
 		awaitInfo(t, c, "aof_last_write_status", "ok")
 		c.Must("RPUSH", "log", "x")
