@@ -50,7 +50,8 @@ test-long:
 
 # Only the differential test's long run is sure to reach every command.
 test-invariants:
-	go test -tags invariants ./internal/store/... $(SIMULATORS)
+	go test -tags invariants ./internal/store/... ./internal/net/transport ./internal/net/session \
+		./internal/persistence ./internal/persistence/aof ./internal/engine ./replication/... $(SIMULATORS)
 	PICKET_LONG=1 go test -tags invariants ./internal/testing/differential
 
 race:

@@ -74,6 +74,9 @@ type server struct {
 	source   source
 	// helloHeldAt is when it last held a hello back, as a paused server does.
 	helloHeldAt time.Time
+	// roleUnsaved is set from its handover until an order to change role has reached it.
+	// It follows without one, but would be a master again after a restart.
+	roleUnsaved bool
 	// deposed marks a former master that has not been seen to step down, or that
 	// has forgotten it in a restart.
 	deposed      bool

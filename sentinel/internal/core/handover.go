@@ -51,7 +51,7 @@ func (m *Machine) awaitHandover(g *group, f *failover) {
 		}
 		m.abort(g, events.AbortHandover, "the replica did not catch up in time; the master carries on")
 	case f.promoted() && (steppedDown || !cancelled && !master.reachable()):
-		f.swapped = true
+		f.swapped, master.roleUnsaved = true, true
 		m.complete(g, f)
 	case g.odown():
 		f.trigger = byFailure

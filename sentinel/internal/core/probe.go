@@ -146,6 +146,7 @@ func (m *Machine) serverReplied(s *server, r Reply) {
 		m.rightsChecked(s, r)
 	case Promote, Follow, HandOver:
 		s.order.on, s.infoProbe.wanted = 0, true
+		s.roleUnsaved = s.roleUnsaved && (r.Request.Verb == HandOver || !r.arrived())
 		if r.Result == Rejected {
 			m.emitServer(events.CommandRefused, s, "#"+r.Error)
 		}

@@ -18,7 +18,8 @@ func (m *Machine) reconcile(g *group) {
 	for _, s := range slices.Backward(g.replicas()) {
 		m.dropHalfOpenLink(s)
 		// One that answers PING with an error is down, but can still be told.
-		misconfigured := s.connected() && !s.loading() && s.foreign == "" && s.informedSince(g.switchedAt) && !m.followsMaster(s)
+		misconfigured := s.connected() && !s.loading() && s.foreign == "" && s.informedSince(g.switchedAt) &&
+			(!m.followsMaster(s) || s.roleUnsaved)
 		// A member finds the master by itself, and may know better who that is.
 		misconfigured = misconfigured && (!s.inQuorumMembers() || s.info.RunID == g.master.info.RunID)
 		changed := m.track(&s.misconfiguredSince, misconfigured)
@@ -68,6 +69,8 @@ func (m *Machine) correctionTime(s *server) time.Time {
 	g := s.group
 	since, wait := s.misconfiguredSince, 4*m.timing.PublishPeriod
 	switch {
+	case m.followsMaster(s):
+		wait = 0
 	case s.info.Role == events.Replica && m.sourceOf(s) == nil:
 		wait = g.FailoverTimeout
 	case s.info.Role == events.Replica:

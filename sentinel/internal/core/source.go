@@ -34,12 +34,20 @@ func (m *Machine) followsMaster(s *server) bool { return m.sourceOf(s) == s.grou
 
 func (s *server) listed() bool { return slices.Contains(s.group.master.info.Replicas, s.listedAs) }
 
-// noteSources follows each INFO.
+// noteSources follows each INFO. A master lists a replica that has vanished until
+// repl-timeout, so its word yields to that of a server which lists it after that.
 func (m *Machine) noteSources(g *group) {
 	master := g.master
 	for _, s := range g.replicas() {
-		if s.info.LinkUp && s.info.History == master.info.History && master.informedSince(s.source.since) && s.listed() {
+		feeds := func(other *server) bool {
+			return other.informedSince(s.source.since) && slices.Contains(other.info.Replicas, s.listedAs)
+		}
+		switch {
+		case !s.info.LinkUp || s.info.History != master.info.History:
+		case feeds(master):
 			s.source.listedBy = master
+		case s.source.listedBy == master && slices.ContainsFunc(g.replicas(), feeds):
+			s.source.listedBy = nil
 		}
 	}
 }

@@ -28,6 +28,18 @@ func TestPlannedFailoverLetsTheMasterHandOver(t *testing.T) {
 	})
 }
 
+func TestOrderThatSavesTheOldMastersRoleIsRepeatedIfLost(t *testing.T) {
+	s := startScenario(t, standard(1))
+	s.first.losesFollow = true
+	s.must(s.sentinels[0].failover(false))
+	s.replaced(s.first, time.Second)
+	s.within(3*time.Second, "it got the order", func() bool { return s.first.received[core.Follow] > 0 })
+	s.run(time.Minute)
+	if got := s.first.received[core.Follow]; got != 1 {
+		t.Errorf("it got the order %d times", got)
+	}
+}
+
 func TestReplicaThatHasCaughtUpIsPromptedToSaySo(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
 		s := startScenario(t, standard(seed))

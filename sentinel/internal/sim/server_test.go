@@ -53,6 +53,8 @@ type server struct {
 	member *member
 	// refuses maps requests to the errors that they get.
 	refuses map[core.Verb]string
+	// losesFollow drops the next order to follow, as a closed connection does.
+	losesFollow bool
 
 	subscribers []*link
 	received    map[core.Verb]int
@@ -214,6 +216,10 @@ func (s *server) listedAs() core.Addr {
 }
 
 func (s *server) serve(r core.Request) core.Reply {
+	if r.Verb == core.Follow && s.losesFollow {
+		s.losesFollow = false
+		return core.Reply{Request: r, Result: core.Lost}
+	}
 	s.received[r.Verb]++
 	reply := core.Reply{Request: r}
 	reply.Error = s.refusal(r)

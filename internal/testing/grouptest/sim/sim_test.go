@@ -41,6 +41,7 @@ var (
 
 const (
 	quickSeeds = 8
+	longSeeds  = 300
 	// batchSize seeds share a child, since a new one costs half as much as a seed.
 	batchSize     = 16
 	progressEvery = 1000
@@ -55,8 +56,13 @@ const (
 	errHung    = "the simulation hung"
 )
 
+func thorough() bool { return testenv.LongRun() && !testenv.Race() }
+
 func chosenSeeds() (chosen []uint64) {
 	count := cmp.Or(*seeds, quickSeeds)
+	if thorough() {
+		count = cmp.Or(*seeds, longSeeds)
+	}
 	flag.Visit(func(f *flag.Flag) {
 		if f.Name == "seed" && *seeds == 0 {
 			count = 1
