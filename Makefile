@@ -37,7 +37,7 @@ $(DIST)/%.tar.gz: FORCE
 		GOOS=$(word 1,$(platform)) GOARCH=$(word 2,$(platform)) \
 		go build -ldflags='-s -w' -o $(DIST)/$*/bin/picket-$$name ./cmd/$$name || exit 1; \
 	done
-	cp -R deploy docs $(wildcard README* LICENSE*) $(DIST)/$*
+	cp -R deploy docs $(wildcard README* CONTRIBUTING* LICENSE*) $(DIST)/$*
 	tar -czf $@ -C $(DIST) --owner=0 --group=0 --numeric-owner $*
 	rm -rf $(DIST)/$*
 
