@@ -37,38 +37,38 @@ func TestReplicationWithRedisBothWays(t *testing.T) {
 
 func syncCutAndPromote(t *testing.T, servers []group.Program) {
 	g := newGroup(t, group.Options{Servers: servers, Partitionable: true})
-	master, heir, other := g.Servers[0], g.Servers[1], g.Servers[2]
+	master, successor, other := g.Servers[0], g.Servers[1], g.Servers[2]
 	g.start(master)
 	g.dial(master).Must("DEBUG", "POPULATE", "20000")
 	g.dial(master).Must("PFADD", "visitors", "a", "b", "c")
 	load := g.startMixedLoad(master, 1)
 	load.run(1000)
-	g.start(heir, other)
+	g.start(successor, other)
 	g.awaitReplication(master)
 	g.dial(master).Must("PFADD", "visitors", "d")
 	load.run(1000)
 	load.stop()
-	g.expectCopies(master, heir, other)
+	g.expectCopies(master, successor, other)
 	g.expectSyncs(master, 2, 0)
 
-	g.Network.BreakAfter(master.Host, heir.Host, 1001)
+	g.Network.BreakAfter(master.Host, successor.Host, 1001)
 	load = g.startMixedLoad(master, 2)
 	g.awaitInfo(master, "sync_partial_ok", "1")
 	load.run(500)
 	load.stop()
-	g.expectCopies(master, heir, other)
+	g.expectCopies(master, successor, other)
 	g.expectSyncs(master, 2, 1)
 
-	g.replicaOf(heir, nil)
-	load = g.startMixedLoad(heir, 3)
+	g.replicaOf(successor, nil)
+	load = g.startMixedLoad(successor, 3)
 	load.run(500)
-	g.replicaOf(other, heir)
-	g.replicaOf(master, heir)
-	g.awaitReplication(heir)
+	g.replicaOf(other, successor)
+	g.replicaOf(master, successor)
+	g.awaitReplication(successor)
 	load.run(500)
 	load.stop()
-	g.expectCopies(heir, master, other)
-	g.expectSyncs(heir, 0, 2)
+	g.expectCopies(successor, master, other)
+	g.expectSyncs(successor, 0, 2)
 }
 
 func TestMixedChainHasOneOffset(t *testing.T) {

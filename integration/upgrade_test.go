@@ -145,7 +145,7 @@ func (u *upgrade) expectNoLoss() {
 			}
 		}
 		if lost > 0 {
-			u.t.Errorf("the %s writer lost %d of %d acknowledged writes", history.Habit, lost, len(history.Writes))
+			u.t.Errorf("the %s writer lost %d of %d acknowledged writes", history.Routing, lost, len(history.Writes))
 		}
 	}
 	client := u.dial(master)

@@ -171,7 +171,8 @@ func (n *Node) resume(request SyncRequest) (*backlog.Cursor, error) {
 		return nil, err
 	}
 	if n.log != nil {
-		if cursor := n.log.Open(offset); cursor != nil {
+		cursor := n.log.Open(offset)
+		if cursor != nil {
 			return cursor, nil
 		}
 	}

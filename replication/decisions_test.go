@@ -223,10 +223,10 @@ func TestLateReplicaDeposesOnlyAMasterWithNothingToLose(t *testing.T) {
 	limits := RestartLimits{Behind: 2 * time.Minute}
 	loaded, blank := newRestart(Origin{}, false, time.Now()), newRestart(Origin{}, true, time.Now())
 	later := loaded.started.Add(time.Minute)
-	if loaded.contests(later, true, limits) {
+	if loaded.worthFailover(later, true, limits) {
 		t.Error("a minute of writes was given up for the end of the last run")
 	}
-	if !loaded.contests(later.Add(time.Hour), false, limits) || !blank.contests(later, true, limits) {
+	if !loaded.worthFailover(later.Add(time.Hour), false, limits) || !blank.worthFailover(later, true, limits) {
 		t.Error("a master that has written nothing, or started empty, carried on")
 	}
 }

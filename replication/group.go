@@ -124,7 +124,7 @@ func (n *Node) FollowsGroup() bool { return n.group == nil && n.link != nil && n
 func (n *Node) Greeting(h *Handshake) string {
 	switch offset := strconv.FormatInt(n.history.Offset, 10); {
 	case !h.isPicket && h.introduction != nil:
-		return n.pedigree()
+		return n.introductionReply()
 	case !h.isPicket:
 		return "OK"
 	case n.group != nil || n.FollowsGroup():

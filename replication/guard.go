@@ -92,7 +92,8 @@ func (n *Node) reviewStanding(now time.Time) {
 	before := n.Standing()
 	stalled := !n.stall.at.IsZero()
 	n.standing = n.restart.decide(now, n.config.Restart)
-	if n.doubtsRole(now) && n.standing == Settled {
+	n.expireStall(now)
+	if !n.stall.at.IsZero() && n.standing == Settled {
 		n.standing = Unconfirmed
 	}
 	// Most stalls are settled within a millisecond, and not worth a line.
@@ -156,7 +157,7 @@ func (n *Node) judge(from Address, held claim) bool {
 	if n.history.contains(held.ID, held.Offset) == nil || !r.lacks(held) || n.fed(held) {
 		return false
 	}
-	if r.contests(now, n.host.Dataset.Changes() != n.changesAtStart, n.config.Restart) {
+	if r.worthFailover(now, n.host.Dataset.Changes() != n.changesAtStart, n.config.Restart) {
 		r.noteReplica(from, true)
 		r.behindSince, r.claimedAt = cmp.Or(r.behindSince, now), now
 		if r.ahead[from] && held.introduction != nil {

@@ -17,11 +17,11 @@ import (
 
 // masterConn is one connection from a replica to its master.
 type masterConn struct {
-	link     *link
-	conn     net.Conn
-	reader   *bufio.Reader
-	hangUp   func()
-	pedigree pedigree
+	link       *link
+	conn       net.Conn
+	reader     *bufio.Reader
+	hangUp     func()
+	sourceInfo sourceInfo
 	// timeout is a time.Duration, which may change while the link is up.
 	timeout      atomic.Int64
 	neverPromote atomic.Bool
@@ -149,8 +149,8 @@ func (c *masterConn) introduce(config Config, self introduction, claim, ticket s
 		if err != nil {
 			return "", err
 		}
-		if source, found := parsePedigree(verdict); found {
-			c.pedigree = source
+		if source, found := parseSourceInfo(verdict); found {
+			c.sourceInfo = source
 		}
 		if command[0] == "AUTH" && strings.HasPrefix(verdict, "-") {
 			// A master that has renamed AUTH quotes the arguments back.

@@ -233,7 +233,7 @@ func (l *link) accept(c *masterConn, offer syncOffer, snapshot Staged) error {
 	n := l.node
 	switch {
 	case snapshot != nil:
-		if err := n.replaceData(snapshot, History{ID: offer.id, Offset: offer.offset}, c.pedigree); err != nil {
+		if err := n.replaceData(snapshot, History{ID: offer.id, Offset: offer.offset}, c.sourceInfo); err != nil {
 			return err
 		}
 		if l.ctx.Err() != nil {
@@ -245,7 +245,7 @@ func (l *link) accept(c *masterConn, offer syncOffer, snapshot Staged) error {
 	}
 	l.state, l.lastError = LinkConnected, ""
 	l.trustsData, l.keepingSince, l.yields, l.copied, l.mustReload = true, time.Time{}, false, false, false
-	n.inherit(c.pedigree)
+	n.inherit(c.sourceInfo)
 	l.applier = n.host.Dataset.Follow(c.conn, n.db, c.hangUp)
 	l.log.Info("in sync with the master", "full_sync", snapshot != nil, "offset", n.history.Offset)
 	n.host.Changed()
@@ -256,7 +256,7 @@ func (l *link) accept(c *masterConn, offer syncOffer, snapshot Staged) error {
 }
 
 // replaceData sets the position first, so that whatever Commit saves records it.
-func (n *Node) replaceData(snapshot Staged, history History, source pedigree) error {
+func (n *Node) replaceData(snapshot Staged, history History, source sourceInfo) error {
 	n.dropReplicas("this server's data is being replaced")
 	old := n.stream
 	n.stream = stream{history: history, db: snapshot.DB(), changedAt: history.Offset}

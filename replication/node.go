@@ -55,7 +55,7 @@ type Node struct {
 
 	failover   *failover
 	restart    restart
-	awake      awake
+	lastTick   lastTick
 	stall      stall
 	standing   Standing
 	started    bool
@@ -366,7 +366,7 @@ func (n *Node) tick(now time.Time) {
 	if invariants.Enabled {
 		n.checkOffsets()
 	}
-	n.noteAwake(now)
+	n.noteTick(now)
 	for _, r := range slices.Backward(n.replicas) {
 		r.enforceDeadlines(now)
 	}

@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// pulsePeriod is well inside the shortest quorum-timeout, since a member does not know its master's.
-	pulsePeriod = 20 * time.Millisecond
+	// heartbeatPeriod is well inside the shortest quorum-timeout, since a member does not know its master's.
+	heartbeatPeriod = 20 * time.Millisecond
 	// gatherTime lets members that need a snapshot at the same moment share one.
 	gatherTime = 100 * time.Millisecond
 )
@@ -58,8 +58,8 @@ func (m Membership) Observe(conditions Conditions) Work {
 	}
 	work := Work{Receiving: p.receiving.Swap(false)}
 	for _, r := range n.replicas {
-		if r.member != "" && r.pulsed {
-			work.Working, r.pulsed = append(work.Working, r.member), false
+		if r.member != "" && r.gotHeartbeat {
+			work.Working, r.gotHeartbeat = append(work.Working, r.member), false
 		}
 		still := min(now.Sub(r.attachedAt)-n.config.SyncDelay, now.Sub(p.progressedAt))
 		if r.member != "" && r.state == awaitingSnapshot && !r.sending.Load() && still < n.config.Timeout {
@@ -75,9 +75,9 @@ func (r *Replica) awaitedByGroup(now time.Time) bool {
 	return r.member != "" && (!n.IsMaster() || n.pace.starved && n.group.Lists(r.member) && now.Sub(r.attachedAt) >= gatherTime)
 }
 
-// arrears is what the output limits apply to. A member is not dropped for what
+// countedBacklog is what the output limits apply to. A member is not dropped for what
 // no majority has yet: the group needs it to take that, and bounds it.
-func (r *Replica) arrears() int64 {
+func (r *Replica) countedBacklog() int64 {
 	if r.member == "" {
 		return r.Backlog()
 	}
@@ -108,10 +108,10 @@ func (w watchedReader) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// pulse tells a member's source that the member is at work, for as long as that
+// heartbeat tells a member's source that the member is at work, for as long as that
 // is all that keeps it from acknowledging. A frozen process cannot, and one that
 // is cut off has nothing to work on.
-type pulse struct {
+type heartbeat struct {
 	conn *masterConn
 	// These are the counts at the last beat.
 	reads, acked, progress int64
@@ -119,8 +119,8 @@ type pulse struct {
 	steppedAt time.Time
 }
 
-// startPulse does nothing unless the node is in a group.
-func (c *masterConn) startPulse() (stop func(), started bool) {
+// startHeartbeat does nothing unless the node is in a group.
+func (c *masterConn) startHeartbeat() (stop func(), started bool) {
 	n := c.link.node
 	n.locked(func() {
 		started = n.group != nil
@@ -131,30 +131,30 @@ func (c *masterConn) startPulse() (stop func(), started bool) {
 	if !started {
 		return func() {}, false
 	}
-	p := &pulse{conn: c, steppedAt: time.Now()}
-	return c.every(pulsePeriod, pulsePeriod, func() error { return p.beat(time.Now()) }), true
+	h := &heartbeat{conn: c, steppedAt: time.Now()}
+	return c.every(heartbeatPeriod, heartbeatPeriod, func() error { return h.beat(time.Now()) }), true
 }
 
-func (p *pulse) beat(now time.Time) error {
-	e, pace := &p.conn.effort, &p.conn.link.node.pace
+func (h *heartbeat) beat(now time.Time) error {
+	e, pace := &h.conn.effort, &h.conn.link.node.pace
 	reads, acked, progress := e.reads.Load(), e.acked.Load(), pace.progress.Load()
-	received, acknowledged, progressed := reads != p.reads, acked != p.acked, progress != p.progress
-	p.reads, p.acked, p.progress = reads, acked, progress
+	received, acknowledged, progressed := reads != h.reads, acked != h.acked, progress != h.progress
+	h.reads, h.acked, h.progress = reads, acked, progress
 
 	// More of the stream is no progress while the disk has yet to take the last.
 	owes := e.applied.Load() > acked
 	busy := owes || !e.waiting.Load()
 	if !busy || acknowledged || progressed || received && !owes {
-		p.steppedAt = now
+		h.steppedAt = now
 	}
-	working := (busy || received) && now.Sub(p.steppedAt) < time.Duration(pace.patience.Load())
+	working := (busy || received) && now.Sub(h.steppedAt) < time.Duration(pace.patience.Load())
 	if working || received {
 		pace.receiving.Store(true)
 	}
 	if !working || acknowledged {
 		return nil
 	}
-	return p.conn.showLife()
+	return h.conn.showLife()
 }
 
 func (c *masterConn) showLife() error {

@@ -51,8 +51,8 @@ func (c *masterConn) write(p []byte) error {
 func (c *masterConn) receiveSnapshot(offer syncOffer) error {
 	l := c.link
 	// A master that has sent its last byte expects signs of life.
-	stop, pulsing := c.startPulse()
-	if !pulsing {
+	stop, started := c.startHeartbeat()
+	if !started {
 		stop = c.every(keepAlivePeriod/2, keepAlivePeriod/2, c.showLife)
 	}
 	defer stop()
@@ -108,7 +108,7 @@ func (c *masterConn) follow() error {
 	done := make(chan struct{})
 	defer close(done)
 	l.node.workers.Go(func() { c.acknowledgeWhenDue(done) })
-	stop, _ := c.startPulse()
+	stop, _ := c.startHeartbeat()
 	defer stop()
 	stream := wire.NewStream(c.effort.watch(c.reader))
 	for {
@@ -183,7 +183,7 @@ func (l *link) apply(batch wire.Batch) (ack int64, err error) {
 	n.db = applier.DB()
 	n.record(batch.Bytes)
 	if n.host.Dataset.Changes() != changes {
-		n.changedAt = n.history.Offset - int64(chatterAtEnd(batch))
+		n.changedAt = n.history.Offset - int64(trailingNonWriteBytes(batch))
 	}
 	n.Flush()
 	if n.group != nil {
@@ -193,9 +193,9 @@ func (l *link) apply(batch wire.Batch) (ack int64, err error) {
 	return ack, nil
 }
 
-// chatterAtEnd returns the size of the commands that end a batch and never write.
+// trailingNonWriteBytes returns the size of the commands that end a batch and never write.
 // Counted as a change, they would make this replica look ahead of its master's files.
-func chatterAtEnd(batch wire.Batch) (size int) {
+func trailingNonWriteBytes(batch wire.Batch) (size int) {
 	for _, command := range slices.Backward(batch.Commands) {
 		if !command.Is(0, "REPLCONF") && !command.Is(0, "PING") && !command.Is(0, "PUBLISH") && !command.Is(0, "SPUBLISH") && !command.Is(0, "SELECT") {
 			break

@@ -61,8 +61,8 @@ type Replica struct {
 	heardAt       time.Time
 	overSoftSince time.Time
 	neverPromote  bool
-	// pulsed is set by a sign of life, until a Membership has observed it.
-	pulsed bool
+	// gotHeartbeat is set by a sign of life, until a Membership has observed it.
+	gotHeartbeat bool
 	// cursor is nil until the replica's place in the stream is fixed.
 	cursor *backlog.Cursor
 	// greeting answers a PSYNC that continues. It is empty for a full sync.
@@ -247,7 +247,7 @@ func parseAck(c wire.Command) acknowledgement {
 
 func (r *Replica) heard(ack acknowledgement, now time.Time) {
 	n := r.node
-	r.heardAt, r.pulsed = now, r.pulsed || ack.offset < 0
+	r.heardAt, r.gotHeartbeat = now, r.gotHeartbeat || ack.offset < 0
 	if ack.offset < 0 || r.state != online || r.ctx.Err() != nil {
 		return
 	}
@@ -286,7 +286,7 @@ func (r *Replica) enforceHardLimit() {
 	if r.spilling.Load() {
 		limit += spillHeadroom
 	}
-	if config.OutputLimit.Hard > 0 && r.arrears() > limit {
+	if config.OutputLimit.Hard > 0 && r.countedBacklog() > limit {
 		r.dropForLimit("hard", behind)
 	}
 }
@@ -302,7 +302,7 @@ func (c *Config) spillThreshold() int64 {
 }
 
 func (r *Replica) enforceDeadlines(now time.Time) {
-	config, behind := &r.node.config, r.arrears()
+	config, behind := &r.node.config, r.countedBacklog()
 	r.enforceHardLimit() // The disk may have stopped taking the stream since the last batch.
 	switch soft := config.OutputLimit.Soft; {
 	case r.ctx.Err() != nil:

@@ -125,9 +125,9 @@ func (r *restart) lacks(replica claim) bool {
 	}
 }
 
-// contests reports whether a replica that is ahead is still worth a failover. Once
+// worthFailover reports whether a replica that is ahead is still worth a failover. Once
 // the server has been taking writes for a while, those are the newer data.
-func (r *restart) contests(now time.Time, written bool, limits RestartLimits) bool {
+func (r *restart) worthFailover(now time.Time, written bool, limits RestartLimits) bool {
 	patience := 2 * helloRound
 	if r.blank() {
 		patience = limits.Behind

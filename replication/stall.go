@@ -11,22 +11,22 @@ const (
 	// stallAckPatience is how long a replica that keeps its link may take to answer.
 	// One that was promoted has closed it, and that is known by then.
 	stallAckPatience = 100 * time.Millisecond
-	// heirMaxSilence is the silence after which a replica is not expected to answer.
-	heirMaxSilence = 2500 * time.Millisecond
+	// promotableMaxSilence is the silence after which a replica is not expected to answer.
+	promotableMaxSilence = 2500 * time.Millisecond
 )
 
-// awake is what a supervised master knew when it last ran.
-type awake struct {
+// lastTick is what a supervised master knew when it last ran.
+type lastTick struct {
 	at time.Time
-	// heirs are the replicas that sentinels could have promoted since.
-	heirs []Address
-	epoch int64
+	// promotable lists the replicas that sentinels could have promoted since.
+	promotable []Address
+	epoch      int64
 }
 
-// stall is a master's doubt, after it was stopped or busy, whether it still is one.
+// stall lasts from when a master was stopped or busy until it knows that it still is one.
 type stall struct {
-	// awake.at is when the stall ended, and zero while there is no doubt.
-	awake
+	// lastTick.at is when the stall ended, and zero if there is none.
+	lastTick
 	// goal is an acknowledgement that only a replica that still follows can give.
 	goal int64
 	// replaced is set by a sentinel's word that another server is the master.
@@ -36,39 +36,39 @@ type stall struct {
 // NoteTime must be called before a write is run or answered, for Standing to
 // take a stall of this process into account.
 func (n *Node) NoteTime(now time.Time) {
-	if len(n.awake.heirs) == 0 || now.Sub(n.awake.at) < shortestStall {
+	if len(n.lastTick.promotable) == 0 || now.Sub(n.lastTick.at) < shortestStall {
 		return
 	}
-	n.awake.at = now
+	n.lastTick.at = now
 	if !n.Recording() || n.failover != nil || !n.stall.at.IsZero() {
 		return
 	}
-	n.stall = stall{awake: awake{now, slices.Clone(n.awake.heirs), n.awake.epoch}}
+	n.stall = stall{lastTick: lastTick{now, slices.Clone(n.lastTick.promotable), n.lastTick.epoch}}
 	n.stall.goal = n.askForFreshAcks()
 	n.reviewStanding(now)
 }
 
-func (n *Node) noteAwake(now time.Time) {
+func (n *Node) noteTick(now time.Time) {
 	n.NoteTime(now)
-	n.awake = awake{now, n.awake.heirs[:0], n.epoch}
+	n.lastTick = lastTick{now, n.lastTick.promotable[:0], n.epoch}
 	if !n.supervised || !n.IsMaster() || n.group != nil {
 		return
 	}
 	for _, r := range n.replicas {
-		if r.acked != noOffset && !r.legacy && !r.neverPromote && now.Sub(r.heardAt) < heirMaxSilence {
-			n.awake.heirs = append(n.awake.heirs, r.handshake.Address)
+		if r.acked != noOffset && !r.legacy && !r.neverPromote && now.Sub(r.heardAt) < promotableMaxSilence {
+			n.lastTick.promotable = append(n.lastTick.promotable, r.handshake.Address)
 		}
 	}
 }
 
-// doubtsRole reports whether a stall still holds writes back, and forgets it if not.
-func (n *Node) doubtsRole(now time.Time) bool {
+// expireStall forgets a stall once it need no longer hold writes back.
+func (n *Node) expireStall(now time.Time) {
 	s := &n.stall
 	if s.at.IsZero() {
-		return false
+		return
 	}
 	var patience time.Duration
-	for _, address := range s.heirs {
+	for _, address := range s.promotable {
 		switch r := n.replicaAt(&address); {
 		case r == nil:
 			patience = helloRound
@@ -82,5 +82,4 @@ func (n *Node) doubtsRole(now time.Time) bool {
 	if now.Sub(s.at) >= patience {
 		*s = stall{}
 	}
-	return !s.at.IsZero()
 }

@@ -177,7 +177,8 @@ func (c *Call) retry(key []byte) {
 	}
 	c.Resume(func() {
 		c.wait.readyKey, c.wait.stays, c.Args = key, false, c.wait.Args
-		if denial := c.Authorize(c.Spec, c.Args, c.Extension.Context()); denial != nil {
+		denial := c.Authorize(c.Spec, c.Args, c.Extension.Context())
+		if denial != nil {
 			c.WriteError(denial.Reply())
 		} else if c.RunHandler() != nil {
 			c.Hub.Stats.Commands[c.Spec.ID].Failed++

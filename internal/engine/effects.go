@@ -130,7 +130,8 @@ func (x *effects) emit(origin *Call, atomic bool) {
 	}
 	for i := range x.feeds {
 		if feed := &x.feeds[i]; x.attached&feed.target != 0 {
-			if stream := x.frame(feed, atomic); len(stream) > 0 {
+			stream := x.frame(feed, atomic)
+			if len(stream) > 0 {
 				feed.sink.Append(stream, origin)
 			}
 		}

@@ -44,15 +44,15 @@ type Engine struct {
 	// Changes counts writes to keys since the process started.
 	Changes int64
 
-	now     int64 // Unix milliseconds; stands still during a top-level command
-	scratch [scratchBuffers][]byte
-	members dict.Prefetcher
-	effects effects
-	watched map[dbKey]map[*Call]struct{}
-	waiting waitLists
-	evictor evictor
-	upkeep  upkeep
-	local   localExpiry
+	now         int64 // Unix milliseconds; stands still during a top-level command
+	scratch     [scratchBuffers][]byte
+	members     dict.Prefetcher
+	effects     effects
+	watched     map[dbKey]map[*Call]struct{}
+	waiting     waitLists
+	evictor     evictor
+	maintenance maintenance
+	local       localExpiry
 
 	// request is the one that is being admitted. Kept here, it costs no allocation.
 	request Request
@@ -102,7 +102,7 @@ func New(hub *session.Hub, random *rand.Rand) *Engine {
 // Close gives the data's memory back. Call it without the lock, once the hub is
 // closed and nothing else uses the engine.
 func (e *Engine) Close() {
-	e.Hub.Do(func() { e.upkeep.stopped = true })
+	e.Hub.Do(func() { e.maintenance.stopped = true })
 	e.background.Wait()
 	e.Hub.Do(e.Keys.Release)
 }

@@ -65,11 +65,12 @@ func (e *Engine) makeRoom() bool {
 	started := e.Hub.Clock.Now()
 	defer e.reportStall("eviction-cycle", started)
 	for evicted := 1; e.OverMemory(); evicted++ {
-		if !e.evictOne() {
+		found := e.evictOne()
+		if !found {
 			return false
 		}
 		if evicted%16 == 0 && e.Hub.Clock.Since(started) > budget {
-			e.startUpkeep()
+			e.startMaintenance()
 			break
 		}
 	}
@@ -95,7 +96,11 @@ func evictionBudget(tenacity int) time.Duration {
 // evictSome is one background step. It reports whether there is more to do.
 func (e *Engine) evictSome() bool {
 	for range 16 {
-		if !e.mayRemoveKeys() || !e.OverMemory() || !e.evictOne() {
+		if !e.mayRemoveKeys() || !e.OverMemory() {
+			return false
+		}
+		found := e.evictOne()
+		if !found {
 			return false
 		}
 	}

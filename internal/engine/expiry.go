@@ -49,7 +49,7 @@ func (e *Engine) remove(db int, key []byte, class settings.KeyspaceEvents, event
 // replicas hear of their deletion; they go first, as far as a moment allows.
 func (e *Engine) FinishLoading() {
 	const moment = 100 * time.Millisecond
-	e.Loading, e.now, e.upkeep.examined = false, e.Hub.NowMillis(), 0
+	e.Loading, e.now, e.maintenance.examined = false, e.Hub.NowMillis(), 0
 	for more := true; more && e.Hub.Clock.Since(e.Hub.Now()) < moment; e.endUnit(nil) {
 		more = e.expireSome()
 	}
@@ -70,8 +70,8 @@ func (e *Engine) expireSome() (fruitful bool) {
 		for _, key := range expired {
 			e.expire(db, key)
 		}
-		e.upkeep.examined += examined
-		if examined > 0 && (len(expired)*100 > examined*tolerablePercent || e.upkeep.examined < examinedEachTick) {
+		e.maintenance.examined += examined
+		if examined > 0 && (len(expired)*100 > examined*tolerablePercent || e.maintenance.examined < examinedEachTick) {
 			fruitful = true
 		}
 	}

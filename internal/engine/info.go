@@ -9,8 +9,8 @@ import (
 
 // PeakMemory samples UsedMemory, as each tick does, and returns the highest so far.
 func (e *Engine) PeakMemory() int64 {
-	e.upkeep.peakMemory = max(e.upkeep.peakMemory, e.UsedMemory())
-	return e.upkeep.peakMemory
+	e.maintenance.peakMemory = max(e.maintenance.peakMemory, e.UsedMemory())
+	return e.maintenance.peakMemory
 }
 
 // UncountedMemory returns the part of UsedMemory that maxmemory does not bound.
@@ -35,12 +35,12 @@ func (x *excess) sample(now time.Time, over bool) {
 }
 
 func (e *Engine) reportInfo() {
-	e.Hub.OnResetStats(func() { e.upkeep.excess = excess{} })
+	e.Hub.OnResetStats(func() { e.maintenance.excess = excess{} })
 	e.Hub.Info.Add(info.Stats, func(w *info.Writer) {
 		w.Int64("expired_keys", e.Stats.Expired)
 		w.Int64("evicted_keys", e.Stats.Evicted)
-		w.Int64("total_eviction_exceeded_time", e.upkeep.excess.total.Milliseconds())
-		w.Int64("current_eviction_exceeded_time", e.upkeep.excess.current.Milliseconds())
+		w.Int64("total_eviction_exceeded_time", e.maintenance.excess.total.Milliseconds())
+		w.Int64("current_eviction_exceeded_time", e.maintenance.excess.current.Milliseconds())
 		w.Int64("keyspace_hits", e.Stats.Hits)
 		w.Int64("keyspace_misses", e.Stats.Misses)
 		// Snapshots do not fork.

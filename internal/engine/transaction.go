@@ -141,7 +141,8 @@ func exec(c *Call) error {
 	c.Reply.Array(len(queue))
 	for _, next := range queue {
 		// Rights may have changed since the command was queued.
-		if denial := c.Authorize(next.spec, next.args, acl.InMulti); denial != nil {
+		denial := c.Authorize(next.spec, next.args, acl.InMulti)
+		if denial != nil {
 			c.WriteError(denial.ExecReply())
 			continue
 		}

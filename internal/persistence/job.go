@@ -121,30 +121,30 @@ func (m *Manager) running(kinds ...jobKind) bool {
 	return m.job != nil && slices.Contains(kinds, m.job.kind)
 }
 
-// picture is the data at one moment, ready to be written.
-type picture struct {
+// checkpoint is the data at one moment, ready to be written.
+type checkpoint struct {
 	dataset.Image
-	// order ranks pictures by age, and changes is the engine's count at the moment.
+	// order ranks checkpoints by age, and changes is the engine's count at the moment.
 	order, changes int64
-	// release is called without the lock, once the picture has been written.
+	// release is called without the lock, once the checkpoint has been written.
 	release func()
 }
 
-// pictureOf describes the present moment, whose keys are those of source.
-func (m *Manager) pictureOf(source dataset.Source) *picture {
+// newCheckpoint describes the present moment, whose keys are those of source.
+func (m *Manager) newCheckpoint(source dataset.Source) *checkpoint {
 	aux := m.describe()
 	aux["used-mem"] = strconv.FormatInt(m.engine.UsedMemory(), 10)
-	m.snapshots.pictures++
-	return &picture{
+	m.snapshots.checkpoints++
+	return &checkpoint{
 		Image:   dataset.Image{Keys: source, Libraries: m.Libraries.Sources(), Aux: aux, Taken: m.hub.Now()},
-		order:   m.snapshots.pictures,
+		order:   m.snapshots.checkpoints,
 		changes: m.engine.Changes,
 		release: func() {},
 	}
 }
 
 // capture begins the job's snapshot.
-func (m *Manager) capture(j *job) (*picture, error) {
+func (m *Manager) capture(j *job) (*checkpoint, error) {
 	if err := j.ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -152,7 +152,7 @@ func (m *Manager) capture(j *job) (*picture, error) {
 	if !ok {
 		return nil, errSnapshotBusy
 	}
-	p := m.pictureOf(snapshot)
+	p := m.newCheckpoint(snapshot)
 	j.keys, p.release = m.engine.Keys.Len(), snapshot.Close
 	return p, nil
 }
@@ -167,7 +167,7 @@ func (m *Manager) Stream(ctx context.Context, sink io.Writer, begin func(*datase
 		return err
 	}
 	defer m.hub.Do(m.endJob)
-	var p *picture
+	var p *checkpoint
 	m.hub.Do(func() {
 		p, err = m.capture(j)
 		if err == nil {

@@ -228,10 +228,10 @@ func (r *rewriting) writeBase(files *aof.Rewrite) error {
 }
 
 // split, under the lock, divides history between the base and the new increment.
-func (r *rewriting) split(files *aof.Rewrite) (p *picture, err error) {
+func (r *rewriting) split(files *aof.Rewrite) (p *checkpoint, err error) {
 	m := r.manager
 	if r.frozen {
-		p = m.pictureOf(m.engine.Keys)
+		p = m.newCheckpoint(m.engine.Keys)
 	} else {
 		p, err = m.capture(r.job)
 	}

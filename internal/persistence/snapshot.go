@@ -27,21 +27,21 @@ const (
 
 // snapshots is the state of the snapshot file.
 type snapshots struct {
-	runs      runs
-	scheduled bool
-	pictures  int64
-	// These describe the newest picture that was saved.
+	runs        runs
+	scheduled   bool
+	checkpoints int64
+	// These describe the newest checkpoint that was saved.
 	savedAt                  time.Time
 	savedOrder, savedChanges int64
 
 	flushall *command.Spec
 	flushed  bool // in the present unit
-	// empty is the picture after the latest FLUSHALL, until it is saved.
-	empty      *picture
+	// empty is the checkpoint after the latest FLUSHALL, until it is saved.
+	empty      *checkpoint
 	emptySaved transport.Gate
 
 	// publishing, and not the hub's lock, guards published: the order of the
-	// picture in the file. A slow save must not replace a newer one.
+	// checkpoint in the file. A slow save must not replace a newer one.
 	publishing sync.Mutex
 	published  int64
 }
@@ -64,7 +64,7 @@ func (m *Manager) BeginSnapshotFile() (*vfs.Replacement, error) {
 // it is now, such as the one that a master has just sent. It is committed in
 // the background, in its turn among saves.
 func (m *Manager) AdoptSnapshotFile(file *vfs.Replacement) {
-	p := m.pictureOf(nil)
+	p := m.newCheckpoint(nil)
 	m.workers.Go(func() {
 		defer file.Abort()
 		err := m.publish(file, p)
@@ -72,7 +72,7 @@ func (m *Manager) AdoptSnapshotFile(file *vfs.Replacement) {
 	})
 }
 
-func (m *Manager) publish(file *vfs.Replacement, p *picture) error {
+func (m *Manager) publish(file *vfs.Replacement, p *checkpoint) error {
 	if err := file.Sync(); err != nil {
 		return err
 	}
@@ -89,8 +89,8 @@ func (m *Manager) publish(file *vfs.Replacement, p *picture) error {
 	return nil
 }
 
-// writeSnapshot needs the lock only if the picture is of the live keyspace.
-func (m *Manager) writeSnapshot(ctx context.Context, p *picture, progress *dataset.Progress) error {
+// writeSnapshot needs the lock only if the checkpoint is of the live keyspace.
+func (m *Manager) writeSnapshot(ctx context.Context, p *checkpoint, progress *dataset.Progress) error {
 	file, err := m.BeginSnapshotFile()
 	if err == nil {
 		defer file.Abort()
@@ -103,7 +103,7 @@ func (m *Manager) writeSnapshot(ctx context.Context, p *picture, progress *datas
 	return m.publish(file, p)
 }
 
-func (m *Manager) noteSave(p *picture, err error) {
+func (m *Manager) noteSave(p *checkpoint, err error) {
 	s := &m.snapshots
 	if err != nil {
 		m.hub.Log.Error("cannot save the snapshot", "file", m.snapshotPath(), "error", err)
@@ -118,14 +118,14 @@ func (m *Manager) noteSave(p *picture, err error) {
 
 // saveNow saves without letting go of the lock, and so needs no turn.
 func (m *Manager) saveNow() error {
-	p := m.pictureOf(m.engine.Keys)
+	p := m.newCheckpoint(m.engine.Keys)
 	err := m.writeSnapshot(m.lifetime, p, nil)
 	m.noteSave(p, err)
 	return err
 }
 
-// runSave, called without the lock, does a job and ends it. Without a picture it takes one.
-func (m *Manager) runSave(j *job, p *picture) (err error) {
+// runSave, called without the lock, does a job and ends it. Without a checkpoint it takes one.
+func (m *Manager) runSave(j *job, p *checkpoint) (err error) {
 	if p == nil {
 		m.hub.Do(func() { p, err = m.capture(j) })
 	}
@@ -231,7 +231,7 @@ func (m *Manager) lastsaveCommand(c *engine.Call) error {
 }
 
 // saveAfterFlush keeps a crash from bringing back what FLUSHALL removed. An
-// empty picture needs no turn, so the reply waits only for one small file.
+// empty checkpoint needs no turn, so the reply waits only for one small file.
 func (m *Manager) saveAfterFlush(c *engine.Call) {
 	m.snapshots.flushed = false
 	m.cancelJob(backgroundSave)
@@ -245,16 +245,16 @@ func (m *Manager) saveAfterFlush(c *engine.Call) {
 	}
 	s := &m.snapshots
 	if s.empty == nil {
-		m.workers.Go(m.saveEmptyPictures)
+		m.workers.Go(m.saveEmptyCheckpoints)
 	}
-	s.empty = m.pictureOf(nil)
+	s.empty = m.newCheckpoint(nil)
 	m.hub.HoldOutput(&s.emptySaved, s.empty.order)
 }
 
-// saveEmptyPictures runs without the lock. One save serves a whole burst of flushes.
-func (m *Manager) saveEmptyPictures() {
+// saveEmptyCheckpoints runs without the lock. One save serves a whole burst of flushes.
+func (m *Manager) saveEmptyCheckpoints() {
 	s := &m.snapshots
-	var p *picture
+	var p *checkpoint
 	m.hub.Do(func() { p = s.empty })
 	for p != nil {
 		saved := p

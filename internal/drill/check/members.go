@@ -10,9 +10,9 @@ import (
 // inQuorumMode reports whether the master has quorum-members.
 func (s *survey) inQuorumMode() bool { return s.master.info.InQuorumMode() }
 
-// colleagues returns every member as a server sees it, with addr, reachable,
+// listedMembers returns every member as a server sees it, with addr, reachable,
 // intact and, if it cannot be used, error.
-func colleagues(info remote.Fields) (members []remote.Fields) {
+func listedMembers(info remote.Fields) (members []remote.Fields) {
 	for i := 0; ; i++ {
 		name := "quorum_member" + strconv.Itoa(i)
 		if info[name] == "" {
@@ -34,8 +34,8 @@ func memberHealth(s *survey, f *findings) {
 		f.add(Blocker, "majority-lost", "The master, %s, reaches no majority of its members, and refuses data commands.", s.master.addr).
 			fix("Bring back the missing members. If they are gone for good, QUORUM REFORM ACCEPT-DATA-LOSS forms a new group from one server's data.")
 	}
-	members := colleagues(info)
-	heirs := quorum.Takeover{Members: len(members)}
+	members := listedMembers(info)
+	takeover := quorum.Takeover{Members: len(members)}
 	for _, member := range members {
 		switch {
 		case member["addr"] == info["quorum_self"]:
@@ -46,12 +46,12 @@ func memberHealth(s *survey, f *findings) {
 			f.add(Warning, "member-not-intact", "Member %s may lack writes that it once acknowledged, and does not count in a takeover.", member["addr"]).
 				fix("It is intact once it has caught up. One that lost its state file must first hear from every other member.")
 		default:
-			heirs.Intact++
+			takeover.Intact++
 		}
 	}
-	if !heirs.Safe() {
+	if !takeover.Safe() {
 		f.add(Blocker, "majority-at-risk", "If the master failed, nobody could take over: that needs %d intact members of %d, and %d would be left.",
-			quorum.Majority(heirs.Members), heirs.Members, heirs.Intact).
+			quorum.Majority(takeover.Members), takeover.Members, takeover.Intact).
 			fix("Mend the members that are unreachable or not intact. A group needs at least three.")
 	}
 }

@@ -192,7 +192,7 @@ func (p *plot) placeWrites(writers []Writer) {
 		for i, bucket := range writer.Buckets {
 			height[i] += float64(bucket.Kept) * perSecond
 		}
-		classes, outlines = append(classes, writer.Habit), append(outlines, slices.Clone(height))
+		classes, outlines = append(classes, writer.Routing), append(outlines, slices.Clone(height))
 	}
 	peak := 1.0
 	for i := range height {

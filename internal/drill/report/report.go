@@ -89,7 +89,7 @@ const BucketWidth = 100 * time.Millisecond
 
 // Writer is what one client saw.
 type Writer struct {
-	Habit        string `json:"habit"`
+	Routing      string `json:"habit"`
 	Acknowledged Count  `json:"acknowledged"`
 	Lost         Count  `json:"lost"`
 	Failed       Count  `json:"failed"`

@@ -18,7 +18,7 @@ func run(product string, outage Millis, lost Count) Run {
 		Outage:   outage,
 		Totals:   Totals{Acknowledged: 1000, Lost: lost, PartialSyncs: 2},
 		Duration: 300,
-		Writers:  []Writer{{Habit: "following", Buckets: []Bucket{{Kept: 90}, {Kept: 40, Lost: 50}, {}}}},
+		Writers:  []Writer{{Routing: "following", Buckets: []Bucket{{Kept: 90}, {Kept: 40, Lost: 50}, {}}}},
 		Events:   []Event{{100, DrillSource, FaultChannel, "kill"}, {150, "sentinel-1", "+odown", "master m"}},
 	}
 }
@@ -84,7 +84,7 @@ func TestJSONTellsAMissingStepFromAnInstantOne(t *testing.T) {
 func TestHostileTextStaysText(t *testing.T) {
 	const hostile = "\"></title></svg><script>alert(1)</script>\x1b[2J\r\n"
 	bad := run(hostile, 10, 0)
-	bad.Description, bad.Error, bad.Writers[0].Habit = hostile, hostile, hostile
+	bad.Description, bad.Error, bad.Writers[0].Routing = hostile, hostile, hostile
 	bad.Events = []Event{{1, hostile, hostile, hostile}, {2, DrillSource, FaultChannel, hostile}, {3, "s", "+odown", hostile}}
 	r := New(time.Time{}, hostile, []Run{bad}, Limits{})
 
@@ -109,7 +109,7 @@ func TestPageIsSelfContainedWhateverTheRuns(t *testing.T) {
 
 func TestPlotStacksLostWritesOnKeptOnes(t *testing.T) {
 	p := plot{Left: 0, Right: 300, Bottom: areaHeight, duration: 300}
-	p.placeWrites([]Writer{{Habit: "following", Buckets: []Bucket{{Kept: 100}, {Kept: 50, Lost: 50}, {}}}})
+	p.placeWrites([]Writer{{Routing: "following", Buckets: []Bucket{{Kept: 100}, {Kept: 50, Lost: 50}, {}}}})
 	want := []area{
 		{"following", "M0 170V0H100V85H200V170H300V170H200V170H100V170H0Z"},
 		{"lost", "M0 170V0H100V0H200V170H300V170H200V85H100V0H0Z"},

@@ -127,7 +127,7 @@ func describeWrites(run *report.Run, start time.Time, histories []workload.Histo
 		duration := history.End.Sub(start)
 		gapStart, gap := history.LongestGap()
 		writer := report.Writer{
-			Habit:        string(history.Habit),
+			Routing:      string(history.Routing),
 			Acknowledged: report.Count(len(history.Writes)),
 			Failed:       report.Count(history.Failed),
 			LongestGap:   report.ToMillis(gap),
@@ -146,7 +146,7 @@ func describeWrites(run *report.Run, start time.Time, histories []workload.Histo
 				bucket.Kept++
 			}
 		}
-		if history.Habit == workload.Following {
+		if history.Routing == workload.Following {
 			run.Duration = report.ToMillis(duration)
 			run.Outage, run.OutageStart = writer.LongestGap, report.ToMillis(gapStart.Sub(start))
 		}

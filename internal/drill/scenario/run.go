@@ -70,7 +70,7 @@ func (s Scenario) Run(ctx context.Context, options Options) (report.Run, error) 
 		run.Seed = &options.Seed
 	}
 	err = st.measure(ctx, &run, func(ctx context.Context) error { return s.script(st, ctx) })
-	err = cmp.Or(st.casualty(), err)
+	err = cmp.Or(st.checkRunning(), err)
 	if err != nil {
 		run.Error = err.Error()
 	}

@@ -56,8 +56,8 @@ func TestOutageIsTheFollowersAndLossesAreBothWriters(t *testing.T) {
 	at := time.UnixMilli
 	var run report.Run
 	describeWrites(&run, at(0), []workload.History{
-		{Habit: workload.Following, End: at(250), Writes: []workload.Write{{At: at(10)}, {At: at(30), Lost: true}, {At: at(190)}, {At: at(240), Lost: true}}},
-		{Habit: workload.Sticky, End: at(250), Writes: []workload.Write{{At: at(5), Lost: true}}, Failed: 9},
+		{Routing: workload.Following, End: at(250), Writes: []workload.Write{{At: at(10)}, {At: at(30), Lost: true}, {At: at(190)}, {At: at(240), Lost: true}}},
+		{Routing: workload.Sticky, End: at(250), Writes: []workload.Write{{At: at(5), Lost: true}}, Failed: 9},
 	})
 	if run.Outage != 160 || run.OutageStart != 30 || run.Acknowledged != 5 || run.Lost != 3 {
 		t.Errorf("got %+v", run)

@@ -25,9 +25,9 @@ type stage struct {
 // A fault does something to a node, and returns how to undo it.
 type fault func(s *stage, ctx context.Context, node *group.Node) (undo func() error, err error)
 
-// casualty reports a node that has died of its own accord, which the others
+// checkRunning reports a node that has died of its own accord, which the others
 // may well have covered for.
-func (s *stage) casualty() error {
+func (s *stage) checkRunning() error {
 	for _, node := range group.Without(s.group.Nodes(), s.stopped...) {
 		if !node.Running() {
 			return fmt.Errorf("%s exited by itself; its log ends: %s", node, process.Tail(node.LogFile(), 1<<10))

@@ -14,22 +14,22 @@ const followInterval = 5 * time.Millisecond
 // locator knows the master's address as soon as any sentinel does.
 type locator struct {
 	mu    sync.Mutex
-	reign reign
+	term  term
 	end   context.CancelFunc
 	epoch int64
 }
 
-// reign is the time for which one server is the master.
-type reign struct {
+// term is the time for which one server is the master.
+type term struct {
 	addr string
 	// ctx ends when a sentinel names another master, or the workload stops.
 	ctx context.Context
 }
 
-func (l *locator) current() reign {
+func (l *locator) current() term {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.reign
+	return l.term
 }
 
 // adopt takes a sentinel's word, unless a newer configuration is known.
@@ -40,14 +40,14 @@ func (l *locator) adopt(ctx context.Context, addr string, epoch int64) {
 		return
 	}
 	l.epoch = epoch
-	if addr == l.reign.addr {
+	if addr == l.term.addr {
 		return
 	}
 	if l.end != nil {
 		l.end()
 	}
-	l.reign.addr = addr
-	l.reign.ctx, l.end = context.WithCancel(ctx)
+	l.term.addr = addr
+	l.term.ctx, l.end = context.WithCancel(ctx)
 }
 
 // follow polls one sentinel until the context ends. It polls because Redis

@@ -62,7 +62,7 @@ func Start(ctx context.Context, options Options) (*Workload, error) {
 		following: &writer{options: &options, server: options.Server, locator: masters, next: 0, stride: 2},
 		sticky:    &writer{options: &options, server: options.Server, locator: masters, next: 1, stride: 2},
 	}
-	w.following.history.Habit, w.sticky.history.Habit = Following, Sticky
+	w.following.history.Routing, w.sticky.history.Routing = Following, Sticky
 	w.sticky.server.Source = options.StickySource
 	for _, sentinel := range options.Sentinels {
 		w.running.Go(func() { masters.follow(running, sentinel, options.Name) })

@@ -110,7 +110,7 @@ func TestLocatorIgnoresAnOlderConfiguration(t *testing.T) {
 	l.adopt(t.Context(), "b", 3)
 	l.adopt(t.Context(), "c", 2)
 	if now := l.current(); now.addr != "b" || now.ctx.Err() != nil || first.ctx.Err() == nil {
-		t.Errorf("the master is %s (%v), and the first reign's end is %v", now.addr, now.ctx.Err(), first.ctx.Err())
+		t.Errorf("the master is %s (%v), and the first term's end is %v", now.addr, now.ctx.Err(), first.ctx.Err())
 	}
 }
 

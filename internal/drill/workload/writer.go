@@ -13,15 +13,15 @@ import (
 	"github.com/picket-ha/picket/internal/drill/remote"
 )
 
-// Habit is how a writer chooses its server.
-type Habit string
+// Routing is how a writer chooses its server.
+type Routing string
 
 const (
 	// Following writers move as soon as a sentinel names a new master.
-	Following Habit = "following"
+	Following Routing = "following"
 	// Sticky writers move only when their connection fails, as several
 	// popular client libraries do.
-	Sticky Habit = "sticky"
+	Sticky Routing = "sticky"
 )
 
 // Write is one acknowledged write.
@@ -34,9 +34,9 @@ type Write struct {
 
 // History is what one writer saw.
 type History struct {
-	Habit  Habit
-	Writes []Write
-	End    time.Time
+	Routing Routing
+	Writes  []Write
+	End     time.Time
 	// Failed counts writes that got an error or no reply. They promised
 	// nothing, so they are never counted as lost.
 	Failed int
@@ -76,13 +76,13 @@ type writer struct {
 
 func (w *writer) run(ctx context.Context) {
 	for ctx.Err() == nil {
-		reign := w.locator.current()
-		stay := reign.ctx
-		if w.history.Habit == Sticky {
+		term := w.locator.current()
+		stay := term.ctx
+		if w.history.Routing == Sticky {
 			stay = ctx
 		}
-		w.writeTo(stay, reign.addr)
-		_ = remote.Sleep(reign.ctx, followInterval) // cut short by a new master
+		w.writeTo(stay, term.addr)
+		_ = remote.Sleep(term.ctx, followInterval) // cut short by a new master
 	}
 }
 

@@ -61,8 +61,8 @@ type Config struct {
 	Members []string
 	// Timeout bounds the wait for a majority, as master and as candidate.
 	Timeout time.Duration
-	// Patience bounds a master's wait for one step of its own disk. It counts as Timeout at least.
-	Patience time.Duration
+	// DiskTimeout bounds a master's wait for one step of its own disk. It counts as Timeout at least.
+	DiskTimeout time.Duration
 	// Founder lets the member stand at the group's first start.
 	Founder bool
 	// NeverStands keeps it from standing unless it is told to.
@@ -175,8 +175,8 @@ type Request struct {
 	Report  Report  `json:"report"`
 	// Round stays with the sender. It tells a poll's answers from older ones.
 	Round int64 `json:"-"`
-	// Patience stays with the sender too. It is how long to wait for the reply.
-	Patience time.Duration `json:"-"`
+	// Timeout stays with the sender too. It is how long to wait for the reply.
+	Timeout time.Duration `json:"-"`
 }
 
 // Reply answers a Request.

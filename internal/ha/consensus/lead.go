@@ -51,7 +51,7 @@ func (m *Member) lead(marker Mark) {
 	m.appendMark(marker)
 	m.becomeIntact()
 	m.log.Info("won the term, and is the master", "term", m.mark.Term)
-	m.greetAll()
+	m.broadcastHello()
 }
 
 func (m *Member) appendMark(mark Mark) {
@@ -174,7 +174,7 @@ func (m *Member) HandOver(successor string, force bool) bool {
 	}
 	m.fence()
 	m.standAt += m.heartbeat()
-	m.host.Send(successor, Request{Purpose: Succeed, Report: m.report(), Patience: m.config.Timeout})
+	m.host.Send(successor, Request{Purpose: Succeed, Report: m.report(), Timeout: m.config.Timeout})
 	return true
 }
 

@@ -90,12 +90,12 @@ func New(host Host, config Config, origin Origin, log hclog.Logger) *Member {
 }
 
 // Configure changes the settings that can change.
-func (m *Member) Configure(timeout, patience time.Duration, neverStands, syncsFirst bool) {
+func (m *Member) Configure(timeout, diskTimeout time.Duration, neverStands, syncsFirst bool) {
 	if syncsFirst != m.config.SyncsFirst && !m.stopped {
 		m.synced = synced{}
 		m.eraseFloor()
 	}
-	m.config.Timeout, m.config.Patience, m.config.NeverStands, m.config.SyncsFirst = timeout, patience, neverStands, syncsFirst
+	m.config.Timeout, m.config.DiskTimeout, m.config.NeverStands, m.config.SyncsFirst = timeout, diskTimeout, neverStands, syncsFirst
 	m.save()
 }
 
@@ -125,7 +125,7 @@ func (m *Member) Tick(elapsed time.Duration) {
 		m.stand(false)
 	}
 	if m.now >= m.helloAt {
-		m.greetAll()
+		m.broadcastHello()
 	}
 	m.raiseFloor()
 	m.save()

@@ -58,26 +58,26 @@ func (m *Member) replies() reports {
 	return all
 }
 
-// greetAll is how members find the master, a master finds that it is stale, and
+// broadcastHello is how members find the master, a master finds that it is stale, and
 // a candidacy repeats what got lost.
-func (m *Member) greetAll() {
+func (m *Member) broadcastHello() {
 	m.helloAt = m.now + m.heartbeat()
 	if m.leadership == nil && (m.link == nil || m.candidacy != nil) {
 		m.helloAt = m.now + min(leaderlessHelloPeriod, m.heartbeat())
 	}
 	for _, address := range m.contacts() {
-		m.Greet(address)
+		m.SendHello(address)
 	}
 }
 
-// Greet swaps reports with another member now.
-func (m *Member) Greet(address string) {
+// SendHello swaps reports with another member now.
+func (m *Member) SendHello(address string) {
 	if m.frozen() || address == m.config.Self {
 		return
 	}
-	request := Request{Purpose: Hello, Report: m.report(), Round: m.round, Patience: m.config.Timeout}
+	request := Request{Purpose: Hello, Report: m.report(), Round: m.round, Timeout: m.config.Timeout}
 	if c := m.candidacy; c != nil && c.term != 0 && !c.answers.has(address) {
-		request.Purpose, request.Patience = Promise, m.promiseTimeout(m.peer(address).report.SaveTime)
+		request.Purpose, request.Timeout = Promise, m.promiseTimeout(m.peer(address).report.SaveTime)
 	}
 	m.host.Send(address, request)
 }

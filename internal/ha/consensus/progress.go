@@ -64,7 +64,7 @@ func (m *Member) backedAt() time.Duration {
 			f.workedAt, f.attempts = m.now, 0
 		}
 	}
-	ownAt := min(m.now, r.ownAt+max(m.config.Patience-m.config.Timeout, 0))
+	ownAt := min(m.now, r.ownAt+max(m.config.DiskTimeout-m.config.Timeout, 0))
 	return max(r.movedAt, min(ownAt, time.Duration(m.byMajority(int64(ownAt), func(f *follower) int64 {
 		if f.attempts > maxAttempts {
 			return 0
@@ -73,8 +73,8 @@ func (m *Member) backedAt() time.Duration {
 	}))))
 }
 
-// Starved reports whether the group waits for a server that syncs from this member.
-func (m *Member) Starved() bool {
+// WaitsForFollowers reports whether the group waits for a server that syncs from this member.
+func (m *Member) WaitsForFollowers() bool {
 	r := m.leadership
 	return r == nil || r.released == 0 || m.now-r.movedAt > m.heartbeat()
 }

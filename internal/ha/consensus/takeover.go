@@ -136,7 +136,7 @@ func (m *Member) beginRound(c *candidacy) {
 	c.began, c.answers, c.silent = m.now, reports{}, map[string]bool{}
 	m.candidacy = c
 	m.round++
-	m.greetAll()
+	m.broadcastHello()
 	m.advanceCandidacy()
 }
 
@@ -168,7 +168,7 @@ func (m *Member) advanceCandidacy() {
 	c.answers[m.config.Self] = m.report()
 	plan, err := m.assess(c.answers)
 	c.lacks = err
-	m.greetUnknown(slices.Concat(plan.best.Members, plan.intactMembers, m.newestList(c.answers).everyone()))
+	m.sendHelloToUnknown(slices.Concat(plan.best.Members, plan.intactMembers, m.newestList(c.answers).everyone()))
 	if err != nil {
 		if c.term == 0 && m.heardAll() {
 			m.fail(err)
@@ -191,13 +191,13 @@ func (m *Member) advanceCandidacy() {
 	}
 }
 
-// greetUnknown asks those that the candidacy did not know of.
-func (m *Member) greetUnknown(members []string) {
+// sendHelloToUnknown asks those that the candidacy did not know of.
+func (m *Member) sendHelloToUnknown(members []string) {
 	known := m.contacts()
 	for _, address := range members {
 		if !slices.Contains(known, address) {
 			known, m.candidacy.discovered = append(known, address), append(m.candidacy.discovered, address)
-			m.Greet(address)
+			m.SendHello(address)
 		}
 	}
 }

@@ -41,7 +41,7 @@ func (d nodeData) Snapshot(ctx context.Context, w io.Writer, contents replicatio
 }
 
 func (d nodeData) Follow(conn net.Conn, db int, hangUp func()) replication.Applier {
-	d.forgetTrail()
+	d.resetPositionNote()
 	c := d.hub.NewInternal(session.Master)
 	c.DB = db
 	c.List(conn.RemoteAddr().String(), conn.LocalAddr().String(), hangUp)

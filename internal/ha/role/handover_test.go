@@ -114,7 +114,7 @@ const hint = `["message" "__sentinel__:hello" "picket-handover"]`
 
 func TestStoppingMasterAsksForAHandoverAndServesUntilThen(t *testing.T) {
 	master := start(t, "--shutdown-timeout", "600")
-	heir := master.addReplica()
+	successor := master.addReplica()
 	master.Expect("WAIT 1 0", ":1")
 	sentinel := master.watch("sentinel-1-pubsub-picket")
 	master.Dial().Send("SHUTDOWN")
@@ -123,12 +123,12 @@ func TestStoppingMasterAsksForAHandoverAndServesUntilThen(t *testing.T) {
 	master.expectInfo("handover_requested", "1")
 	master.Expect("SET still serving", "+OK")
 
-	master.Expect(fmt.Sprint("FAILOVER TO 127.0.0.1 ", heir.Port), "+OK")
-	heir.await("role", "master")
-	heir.Must("PUBLISH", helloChannel, hello(heir.Port, 1))
+	master.Expect(fmt.Sprint("FAILOVER TO 127.0.0.1 ", successor.Port), "+OK")
+	successor.await("role", "master")
+	successor.Must("PUBLISH", helloChannel, hello(successor.Port, 1))
 	<-master.Stopped()
-	heir.Expect("GET still", `"serving"`)
-	heir.expectSyncs(0, 1)
+	successor.Expect("GET still", `"serving"`)
+	successor.expectSyncs(0, 1)
 }
 
 func TestStoppingMasterDoesNotWaitInVain(t *testing.T) {
@@ -248,10 +248,10 @@ func TestShutdownRightAfterAnAbortIsNotLost(t *testing.T) {
 
 func TestHandoverToAReplicaThatTurnsTheMasterAwayEndsAtOnce(t *testing.T) {
 	master := start(t)
-	heir := master.addReplica()
-	heir.Must("CONFIG", "SET", "requirepass", "secret")
+	successor := master.addReplica()
+	successor.Must("CONFIG", "SET", "requirepass", "secret")
 	master.Must("CONFIG", "SET", "masterauth", "wrong")
-	master.Expect(fmt.Sprint("FAILOVER TO 127.0.0.1 ", heir.Port, " TIMEOUT 600000"), "+OK")
+	master.Expect(fmt.Sprint("FAILOVER TO 127.0.0.1 ", successor.Port, " TIMEOUT 600000"), "+OK")
 	master.await("master_failover_state", "no-failover")
 	master.Expect("SET k v", "+OK")
 }

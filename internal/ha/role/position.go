@@ -42,7 +42,7 @@ func (r *Replicator) describe(aux map[string]string) {
 	if r.started && r.standing != replication.Behind && r.standing != replication.Listening {
 		recordPosition(aux, r.node.Position())
 		r.recordAncestry(aux)
-		if r.trail.tracked {
+		if r.positionNote.tracked {
 			aux[auxTracked] = "1"
 		}
 		if r.stopping.committed {
@@ -74,8 +74,8 @@ func (r *Replicator) recordAncestry(aux map[string]string) {
 func (r *Replicator) readPosition(origin *replication.Origin) {
 	files, aux := r.Persistence.Origin(), r.LoadedAux()
 	origin.Position = r.loadedPosition()
-	r.trail.tracked = files.Note[auxTracked] == "1"
-	crashed := aux == nil && r.trail.tracked && !files.Failed
+	r.positionNote.tracked = files.Note[auxTracked] == "1"
+	crashed := aux == nil && r.positionNote.tracked && !files.Failed
 	if crashed {
 		aux = files.Note
 	}
@@ -89,27 +89,27 @@ func (r *Replicator) readPosition(origin *replication.Origin) {
 	origin.Estimated = aux[auxTracked] == "1" && origin.Position.DB == noStream && r.group == nil
 }
 
-// trail is what the AOF's last note said of the data's position.
+// positionNote is what the AOF's last note said of the data's position.
 //
 // After a crash, sentinels and replicas need to know how far the data had got. The
 // AOF and the stream grow by the same bytes, so all that has to be noted is a gap:
 // what is in the stream alone, such as a hello.
-type trail struct {
+type positionNote struct {
 	tracked bool
 	history string
 	drift   int64
 	logged  int64
 }
 
-// keepTrail runs between commands, when the offset describes the data.
-func (r *Replicator) keepTrail() {
+// updatePositionNote runs between commands, when the offset describes the data.
+func (r *Replicator) updatePositionNote() {
 	logged := r.Persistence.LoggedBytes()
-	if logged == r.trail.logged {
+	if logged == r.positionNote.logged {
 		return
 	}
 	changedAt := r.node.ChangedAt()
-	last, next := r.trail, trail{r.Supervised() && r.group == nil && r.node.HasStream(), r.node.History().ID, changedAt - logged, logged}
-	r.trail = next
+	last, next := r.positionNote, positionNote{r.Supervised() && r.group == nil && r.node.HasStream(), r.node.History().ID, changedAt - logged, logged}
+	r.positionNote = next
 	switch {
 	case next.tracked && last.tracked && next.history == last.history:
 		r.Persistence.NoteGap(next.drift - last.drift)
@@ -126,8 +126,8 @@ func (r *Replicator) keepTrail() {
 	}
 }
 
-// forgetTrail has the next write noted in full, as after the data was replaced.
-func (r *Replicator) forgetTrail() { r.trail.history = "" }
+// resetPositionNote has the next write noted in full, as after the data was replaced.
+func (r *Replicator) resetPositionNote() { r.positionNote.history = "" }
 
 // holdsOnlyLoadedData reports whether the position in the server's files still
 // describes its data, which the new history that it has begun would hide.

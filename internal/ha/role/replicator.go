@@ -66,13 +66,13 @@ type Replicator struct {
 	// members dials in quorum mode. It needs no lock.
 	members network.Redialer
 
-	supervision supervision
-	stopping    stopping
-	workers     workers
-	trail       trail
-	// doubt holds the replies to writes while the server may have been replaced.
-	doubt   *transport.Gate
-	traffic struct{ in, out session.Rate }
+	supervision  supervision
+	stopping     stopping
+	workers      workers
+	positionNote positionNote
+	// heldReplies holds the replies to writes while the server may have been replaced.
+	heldReplies *transport.Gate
+	traffic     struct{ in, out session.Rate }
 }
 
 // New adds replication to a server that does not listen yet.
@@ -107,7 +107,7 @@ func New(options Options) (*Replicator, error) {
 
 // Start takes up the configured role. Call it without the lock, once the data is loaded.
 func (r *Replicator) Start(context.Context) error {
-	origin, savedAt := r.recall()
+	origin, savedAt := r.loadState()
 	r.hub.Do(func() {
 		var master *replication.Address
 		if address := r.settings().ReplicaOf; address.IsSet() {
@@ -130,7 +130,7 @@ func (r *Replicator) Close() {
 	r.hub.Do(func() {
 		r.supervision.closed = true
 		r.endNotice()
-		r.endDismissal()
+		r.endDeferredClose()
 	})
 	r.supervision.background.Wait()
 }
@@ -203,11 +203,11 @@ func (r *Replicator) reconcile() {
 		}
 		r.hub.RetryPostponed()
 	}
-	r.settleDoubt()
+	r.settleHeldReplies()
 	drops := r.node.Stats().LimitDrops
 	r.hub.Stats.OutputLimitDisconnects += max(drops-r.limitDrops, 0)
 	r.limitDrops = drops
-	r.remember()
+	r.updateState()
 }
 
 func (r *Replicator) reconcileRole() {
@@ -218,7 +218,7 @@ func (r *Replicator) reconcileRole() {
 	if demoted {
 		r.releaseClients()
 	} else if !isReplica {
-		r.endDismissal()
+		r.endDeferredClose()
 	}
 	if address := settings.Address(master); r.started && address != r.settings().ReplicaOf && (r.group == nil || !isReplica || master.Port != 0) {
 		if err := r.hub.Settings.Update(func(s *settings.Settings) { s.ReplicaOf = address }); err != nil {

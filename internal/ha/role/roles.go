@@ -140,7 +140,7 @@ func (r *Replicator) failover(c *engine.Call) error {
 	}
 	if err == nil {
 		r.giveNotice()
-		r.expectDismissal(c.Client)
+		r.expectDeferredClose(c.Client)
 		c.Reply.OK()
 	}
 	return err

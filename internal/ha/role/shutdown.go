@@ -19,8 +19,8 @@ const (
 	picketSentinelSuffix = "-picket"
 	// announcementWait bounds the wait for sentinels to announce the new master.
 	announcementWait = time.Second
-	// heirMaxLag is the silence after which a replica is not expected to take over.
-	heirMaxLag = 2500 * time.Millisecond
+	// successorMaxLag is the silence after which a replica is not expected to take over.
+	successorMaxLag = 2500 * time.Millisecond
 	// handoverShare is the fraction of shutdown-timeout for which a master serves on.
 	handoverShare   = 5
 	longestHandover = 2 * time.Second
@@ -49,7 +49,7 @@ type stopping struct {
 func (r *Replicator) PrepareToStop(ctx context.Context, options settings.ShutdownOptions) {
 	defer r.hub.Do(func() { r.stopping.handoverRequested = false })
 	// Clients that were closed sooner would be sent back to this server.
-	defer r.await(ctx, switchWait, func() bool { return r.workers.dismissal.timer == nil })
+	defer r.await(ctx, switchWait, func() bool { return r.workers.deferredClose.timer == nil })
 	deadline, _ := ctx.Deadline()
 	timeout := time.Until(deadline)
 	r.hub.Do(func() {
@@ -101,10 +101,12 @@ func (r *Replicator) handOver(ctx context.Context) (done bool) {
 }
 
 func (r *Replicator) canHandOver() bool {
-	heirs := r.countReplicas(func(replica replication.ReplicaStatus) bool { return replica.Promotable && replica.Lag < heirMaxLag })
+	successors := r.countReplicas(func(replica replication.ReplicaStatus) bool {
+		return replica.Promotable && replica.Lag < successorMaxLag
+	})
 	for c := range r.hub.Subscribers(session.Channel, helloChannel) {
 		if strings.HasSuffix(c.Name, picketSentinelSuffix) {
-			return heirs > 0
+			return successors > 0
 		}
 	}
 	return false

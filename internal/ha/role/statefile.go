@@ -10,9 +10,9 @@ import (
 	"github.com/picket-ha/picket/replication"
 )
 
-// memory is what a supervised server must know after a restart. Its file
+// savedState is what a supervised server must know after a restart. Its file
 // exists only while the server is supervised.
-type memory struct {
+type savedState struct {
 	Supervised bool `json:"-"`
 	// Led is the history that the server is the master of, and Replicas the most
 	// replicas that it has had in that role.
@@ -25,51 +25,51 @@ type memory struct {
 	SavedAt string `json:"saved_at,omitempty"`
 }
 
-// memoryPath has the port in it, since servers may share a folder.
-func (r *Replicator) memoryPath() string {
+// statePath has the port in it, since servers may share a folder.
+func (r *Replicator) statePath() string {
 	s := r.settings()
 	return s.Path(fmt.Sprintf("replication-%d.state", replicationPort(s)))
 }
 
-// recall, called without the lock, reads what the last run left.
-func (r *Replicator) recall() (origin replication.Origin, savedAt string) {
-	path := r.memoryPath()
+// loadState, called without the lock, reads what the last run left.
+func (r *Replicator) loadState() (origin replication.Origin, savedAt string) {
+	path := r.statePath()
 	content, err := vfs.ReadFile(r.Files, path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return replication.Origin{}, ""
 	}
-	m := memory{Supervised: true}
+	state := savedState{Supervised: true}
 	if err == nil {
-		err = errors.Join(json.Unmarshal(content, &m), vfs.RemoveStale(r.Files, path))
+		err = errors.Join(json.Unmarshal(content, &state), vfs.RemoveStale(r.Files, path))
 	}
 	if err != nil {
 		r.hub.Log.Warn("cannot read the replication state, so assuming only that sentinels watch this server", "file", path, "error", err)
-		m = memory{Supervised: true}
+		state = savedState{Supervised: true}
 	}
 	r.hub.Do(func() {
 		s := &r.supervision
-		s.heardAt, s.namedAs, s.wanted, s.saved = r.hub.Now(), m.NamedAs, m, m
-		r.node.SetGroupID(m.GroupID)
+		s.heardAt, s.namedAs, s.wanted, s.saved = r.hub.Now(), state.NamedAs, state, state
+		r.node.SetGroupID(state.GroupID)
 	})
-	return replication.Origin{Supervised: true, Led: m.Led, Replicas: m.Replicas}, m.SavedAt
+	return replication.Origin{Supervised: true, Led: state.Led, Replicas: state.Replicas}, state.SavedAt
 }
 
-// remember has the file brought up to date, in the background.
-func (r *Replicator) remember() {
+// updateState has the file brought up to date, in the background.
+func (r *Replicator) updateState() {
 	s := &r.supervision
 	if s.closed {
 		return
 	}
 	switch {
 	case s.heardAt.IsZero():
-		s.wanted = memory{}
+		s.wanted = savedState{}
 	case !r.node.IsMaster() || r.group != nil: // A member never resumes as master.
-		s.wanted, s.namedAs = memory{Supervised: true}, ""
+		s.wanted, s.namedAs = savedState{Supervised: true}, ""
 	case r.standing != replication.Settled:
 		// The replicas may still hold the last run's history.
 		s.wanted.Supervised = true
 	default:
-		s.wanted = memory{Supervised: true, Led: r.node.History().ID, Replicas: max(s.wanted.Replicas, r.countReplicas(isFollowing)), NamedAs: s.namedAs}
+		s.wanted = savedState{Supervised: true, Led: r.node.History().ID, Replicas: max(s.wanted.Replicas, r.countReplicas(isFollowing)), NamedAs: s.namedAs}
 	}
 	s.wanted.GroupID, s.wanted.SavedAt = r.node.GroupID(), ""
 	if r.stopping.committed && r.stopping.saved && s.wanted.Led != "" {
@@ -77,16 +77,16 @@ func (r *Replicator) remember() {
 	}
 	if s.wanted != s.saved && !s.saving {
 		s.saving = true
-		s.background.Go(r.saveMemory)
+		s.background.Go(r.saveState)
 	}
 }
 
-func (r *Replicator) saveMemory() {
+func (r *Replicator) saveState() {
 	s := &r.supervision
-	var next memory
+	var next savedState
 	r.hub.Do(func() { next = s.wanted })
 	for more := true; more; {
-		if err := writeMemory(r.Files, r.memoryPath(), next); err != nil {
+		if err := writeState(r.Files, r.statePath(), next); err != nil {
 			r.hub.Log.Warn("cannot save the replication state: after a restart, this server may take writes before its role is confirmed", "error", err)
 		}
 		r.hub.Do(func() {
@@ -97,14 +97,14 @@ func (r *Replicator) saveMemory() {
 	}
 }
 
-func writeMemory(files vfs.FS, path string, m memory) error {
-	if !m.Supervised {
+func writeState(files vfs.FS, path string, state savedState) error {
+	if !state.Supervised {
 		if err := files.Remove(path); !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 		return nil
 	}
-	content, err := json.Marshal(m)
+	content, err := json.Marshal(state)
 	if err != nil {
 		return err
 	}
@@ -116,7 +116,7 @@ func writeMemory(files vfs.FS, path string, m memory) error {
 func (r *Replicator) Saved() {
 	r.hub.Do(func() {
 		r.stopping.saved = true
-		r.remember()
+		r.updateState()
 	})
 }
 

@@ -32,8 +32,8 @@ func (r *Replicator) AfterCommand(c *session.Client) {
 	case "watch":
 		r.workers.watchedAt = r.hub.Now()
 	}
-	if r.workers.dismissal.timer != nil {
-		r.hastenDismissal(c.Spec.Name == "client|kill")
+	if r.workers.deferredClose.timer != nil {
+		r.hastenDeferredClose(c.Spec.Name == "client|kill")
 	}
 }
 
@@ -44,7 +44,7 @@ func (r *Replicator) Appended() bool { return r.appendedInUnit }
 func (r *Replicator) EndUnit(c *engine.Call) {
 	if r.appendedInUnit {
 		r.noteWork(c)
-		r.holdIfInDoubt(c)
+		r.holdIfUnconfirmed(c)
 	}
 	r.appendedInUnit = false
 	// A transaction that both wrote and demoted this server left writes that no
@@ -58,7 +58,7 @@ func (r *Replicator) EndUnit(c *engine.Call) {
 // EndBatch readies the stream for SendStream, and wakes what waited for the batch.
 func (r *Replicator) EndBatch() {
 	r.spacePings()
-	r.keepTrail()
+	r.updatePositionNote()
 	r.node.Flush()
 	if len(r.conditions) > 0 {
 		r.conditions = slices.DeleteFunc(r.conditions, condition.settle)

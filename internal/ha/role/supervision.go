@@ -38,7 +38,7 @@ type supervision struct {
 	// visited is set from a sentinel's connecting until the node has been told.
 	visited bool
 
-	wanted, saved memory
+	wanted, saved savedState
 	saving        bool
 	closed        bool
 	background    sync.WaitGroup
@@ -144,7 +144,7 @@ func (r *Replicator) setSupervised(heardAt time.Time) {
 	if !r.Supervised() {
 		r.node.SetGroupID("")
 	}
-	r.remember()
+	r.updateState()
 }
 
 func isFollowing(replica replication.ReplicaStatus) bool { return replica.Follows && replica.Online() }

@@ -41,9 +41,9 @@ type workers struct {
 	notice *time.Timer
 	// busy is set while the notice waits for jobs to end. Plain pops, whose senders
 	// do not expect to wait, are held only after that.
-	busy      bool
-	holding   bool
-	dismissal dismissal
+	busy          bool
+	holding       bool
+	deferredClose deferredClose
 }
 
 func (r *Replicator) watchWorkers() {
@@ -138,7 +138,7 @@ func (r *Replicator) holdsBack(c *engine.Call, request *engine.Request) bool {
 	switch {
 	case c.Kind != session.Normal:
 		return false
-	case r.workers.dismissal.timer != nil:
+	case r.workers.deferredClose.timer != nil:
 		return r.needsMaster(request)
 	case !r.failingOver || c.InTransaction() || !r.Supervised():
 		return false
@@ -154,7 +154,7 @@ func (r *Replicator) holdWaiters() {
 
 // ServeHeldWaiters gives blocked clients what a handover kept from them, once it is over.
 func (r *Replicator) ServeHeldWaiters() {
-	if w := &r.workers; w.holding && !r.failingOver && w.dismissal.timer == nil {
+	if w := &r.workers; w.holding && !r.failingOver && w.deferredClose.timer == nil {
 		w.holding = false
 		r.Engine.HoldWaiters(false)
 	}

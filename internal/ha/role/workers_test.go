@@ -10,46 +10,46 @@ import (
 )
 
 func TestHandoverUnderSentinelsClosesWorkersWithoutAnError(t *testing.T) {
-	master, heir := watchedPair(t)
-	heir.Must("CLIENT", "PAUSE", "600000", "WRITE")
+	master, successor := watchedPair(t)
+	successor.Must("CLIENT", "PAUSE", "600000", "WRITE")
 	blocked, writer := master.Dial(), master.Dial()
 	blocked.Send("BRPOP", "jobs", "0")
 	master.await("blocked_clients", "1")
 	master.Must("SET", "k", "v")
-	master.Expect(fmt.Sprint("FAILOVER TO 127.0.0.1 ", heir.Port), "+OK")
+	master.Expect(fmt.Sprint("FAILOVER TO 127.0.0.1 ", successor.Port), "+OK")
 	writer.Send("LPUSH", "jobs", "job")
 	master.await("blocked_clients", "2")
-	heir.Must("CLIENT", "UNPAUSE")
-	heir.await("role", "master")
-	heir.Must("LPUSH", "jobs", "for the new master's workers")
+	successor.Must("CLIENT", "UNPAUSE")
+	successor.await("role", "master")
+	successor.Must("LPUSH", "jobs", "for the new master's workers")
 	blocked.ExpectClosed()
 	writer.ExpectClosed()
 	master.Expect("SET k v", readOnly)
-	heir.awaitCopy(master)
+	successor.awaitCopy(master)
 }
 
 func TestNoJobIsHandedOutJustBeforeAHandover(t *testing.T) {
-	master, heir := watchedPair(t)
+	master, successor := watchedPair(t)
 	blocked := master.Dial()
 	blocked.Send("BRPOP", "later", "0")
 	master.await("blocked_clients", "1")
 	master.Must("LPUSH", "jobs", "first", "second")
 
 	// One pipeline, so that no time passes between its commands.
-	master.SendRaw(stream("RPOP jobs", fmt.Sprint("FAILOVER TO 127.0.0.1 ", heir.Port), "SADD taken first", "LPUSH later third", "RPOP jobs"))
+	master.SendRaw(stream("RPOP jobs", fmt.Sprint("FAILOVER TO 127.0.0.1 ", successor.Port), "SADD taken first", "LPUSH later third", "RPOP jobs"))
 	for _, want := range []string{`"first"`, "+OK", ":1", ":1"} {
 		master.ExpectNext(want)
 	}
 	master.ExpectClosed()
 	blocked.ExpectClosed()
-	heir.Expect("SMEMBERS taken", `["first"]`)
-	heir.Expect("LRANGE jobs 0 -1", `["second"]`)
-	heir.Expect("LRANGE later 0 -1", `["third"]`)
+	successor.Expect("SMEMBERS taken", `["first"]`)
+	successor.Expect("LRANGE jobs 0 -1", `["second"]`)
+	successor.Expect("LRANGE later 0 -1", `["third"]`)
 }
 
 func TestWorkersCarryOnAfterAHandoverThatFails(t *testing.T) {
-	master, heir := watchedPair(t)
-	heir.Must("CLIENT", "PAUSE", "600000", "WRITE")
+	master, successor := watchedPair(t)
+	successor.Must("CLIENT", "PAUSE", "600000", "WRITE")
 	blocked := master.Dial()
 	blocked.Send("BRPOP", "later", "0")
 	master.await("blocked_clients", "1")
@@ -59,7 +59,7 @@ func TestWorkersCarryOnAfterAHandoverThatFails(t *testing.T) {
 }
 
 func TestHandoverWaitsForAWorkerToFinishItsJob(t *testing.T) {
-	master, heir := watchedPair(t)
+	master, successor := watchedPair(t)
 	sentinel, worker := master.watch("sentinel"), master.Dial()
 	master.Must("LPUSH", "jobs", "first", "second")
 	master.Must("LPUSH", "tokens", "token")
@@ -74,13 +74,13 @@ func TestHandoverWaitsForAWorkerToFinishItsJob(t *testing.T) {
 	worker.Send("BRPOP", "jobs", "0")
 	sentinel.ExpectNext(hint)
 	worker.ExpectClosed()
-	heir.Expect("SMEMBERS done", `["first"]`)
-	heir.Expect("LRANGE jobs 0 -1", `["second"]`)
+	successor.Expect("SMEMBERS done", `["first"]`)
+	successor.Expect("LRANGE jobs 0 -1", `["second"]`)
 }
 
 func TestHandoverWaitsForAWorkerWhoseLongJobIsJustEnding(t *testing.T) {
 	t.Parallel()
-	master, heir := watchedPair(t)
+	master, successor := watchedPair(t)
 	master.Must("LPUSH", "jobs", "job")
 	master.Dial().Must("BRPOP", "jobs", "0")
 	master.Expect("WAIT 2 1700", ":1")
@@ -88,23 +88,23 @@ func TestHandoverWaitsForAWorkerWhoseLongJobIsJustEnding(t *testing.T) {
 	for range 3 {
 		master.ExpectNext("+OK")
 	}
-	heir.await("role", "master")
-	heir.Expect("GET worker", `"idle"`)
+	successor.await("role", "master")
+	successor.Expect("GET worker", `"idle"`)
 }
 
 func TestHandoverDoesNotWaitForEverForAWorker(t *testing.T) {
 	for _, order := range []string{"FAILOVER", "FAILOVER TIMEOUT 1500"} {
 		t.Run(order, func(t *testing.T) {
 			t.Parallel()
-			master, heir := watchedPair(t)
+			master, successor := watchedPair(t)
 			master.SendRaw(stream("LPUSH jobs job", "BRPOP jobs 0", order))
-			heir.await("role", "master")
+			successor.await("role", "master")
 		})
 	}
 }
 
 func TestHandoverPausesAtOnceIfNoJobWasJustTaken(t *testing.T) {
-	master, heir := watchedPair(t)
+	master, successor := watchedPair(t)
 	worker := master.Dial()
 	worker.SendRaw(stream("LPUSH jobs job", "BRPOP jobs 0", "BRPOP jobs 0"))
 	master.await("blocked_clients", "1")
@@ -112,7 +112,7 @@ func TestHandoverPausesAtOnceIfNoJobWasJustTaken(t *testing.T) {
 	master.SendRaw(stream("FAILOVER", "SET too late"))
 	master.ExpectNext("+OK")
 	master.ExpectClosed()
-	heir.Expect("EXISTS too", ":0")
+	successor.Expect("EXISTS too", ":0")
 }
 
 // orderHandover does so as a sentinel, which has yet to switch and close the clients.
@@ -123,7 +123,7 @@ func orderHandover(master node) {
 }
 
 func TestOldMasterRefusesNothingUntilItsClientsAreClosed(t *testing.T) {
-	master, heir := watchedPair(t)
+	master, successor := watchedPair(t)
 	reader := master.Dial()
 	orderHandover(master)
 	var writers []*wire.Client
@@ -135,7 +135,7 @@ func TestOldMasterRefusesNothingUntilItsClientsAreClosed(t *testing.T) {
 	reader.Expect("GET k", "nil")
 
 	// This outlasts the wait that follows anyone else's FAILOVER.
-	heir.Expect("WAIT 2 400", ":1")
+	successor.Expect("WAIT 2 400", ":1")
 	master.await("blocked_clients", "3")
 	master.Must("CLIENT", "KILL", "TYPE", "normal")
 	for _, writer := range writers {
@@ -152,7 +152,7 @@ func TestOldMasterClosesWaitingClientsIfItsSentinelIsGone(t *testing.T) {
 }
 
 func TestStoppingMasterKeepsItsClientsUntilTheyAreClosed(t *testing.T) {
-	master, heir := watchedPair(t, "--shutdown-timeout", "600")
+	master, successor := watchedPair(t, "--shutdown-timeout", "600")
 	sentinel := master.watch("sentinel-1-pubsub-picket")
 	master.Dial().Send("SHUTDOWN")
 	sentinel.ExpectNext(hint)
@@ -160,7 +160,7 @@ func TestStoppingMasterKeepsItsClientsUntilTheyAreClosed(t *testing.T) {
 
 	// One sentinel has switched, but others may still send clients here.
 	switched := time.Now()
-	heir.Must("PUBLISH", helloChannel, hello(heir.Port, 1))
+	successor.Must("PUBLISH", helloChannel, hello(successor.Port, 1))
 	<-master.Stopped()
 	if stayed := time.Since(switched); stayed < 250*time.Millisecond {
 		t.Errorf("it stopped %v after the first sentinel had switched", stayed)

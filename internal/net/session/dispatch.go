@@ -189,7 +189,8 @@ func (c *Client) permit(spec *command.Spec, args [][]byte) error {
 	if spec.Has(command.NoMulti) && c.Extension.Transaction().Open {
 		return resp.Error("ERR Command not allowed inside a transaction")
 	}
-	if denial := c.Authorize(spec, args, c.Extension.Context()); denial != nil {
+	denial := c.Authorize(spec, args, c.Extension.Context())
+	if denial != nil {
 		return denial.Reply()
 	}
 	if c.subscribed > 0 && !c.Reply.RESP3 && !allowedWhileSubscribed(spec) {

@@ -63,7 +63,7 @@ func (h *Hub) Yield() {
 	h.Steps.BeforeYield()
 	interrupted, lockedAt := h.unit, h.lockedAt
 	if c := interrupted.client; c != nil && c.conn != nil {
-		c.conn.StandAside()
+		c.conn.Detach()
 	}
 	for _, c := range interrupted.touched {
 		c.frozen = true

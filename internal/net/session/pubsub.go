@@ -18,9 +18,9 @@ const (
 	subscriptionKinds
 )
 
-type audience map[*Client]struct{}
+type subscriberSet map[*Client]struct{}
 
-type broker [subscriptionKinds]map[string]audience
+type broker [subscriptionKinds]map[string]subscriberSet
 
 func newBroker() broker { return broker{{}, {}, {}} }
 
@@ -37,7 +37,7 @@ func (c *Client) Subscribe(kind SubscriptionKind, name string) {
 
 	names := c.Hub.broker[kind]
 	if names[name] == nil {
-		names[name] = audience{}
+		names[name] = subscriberSet{}
 	}
 	names[name][c] = struct{}{}
 }
@@ -110,8 +110,8 @@ func (h *Hub) PublishToShard(channel, message []byte) int {
 	return h.broker[ShardChannel][string(channel)].send("smessage", nil, channel, message)
 }
 
-func (a audience) send(label string, pattern *string, channel, message []byte) (sent int) {
-	for c := range a {
+func (s subscriberSet) send(label string, pattern *string, channel, message []byte) (sent int) {
+	for c := range s {
 		if c.closing {
 			continue
 		}

@@ -57,8 +57,8 @@ type socket interface {
 	shut()
 	// control runs use on the file descriptor, unless it is closed.
 	control(use func(fd int))
-	// standAside lets other connections be served while Consume runs on.
-	standAside()
+	// detach lets other connections be served while Consume runs on.
+	detach()
 	// expectMore may have the next input polled for, rather than slept for.
 	expectMore()
 }
@@ -87,9 +87,9 @@ type Conn struct {
 // Redeliver has the handler offered its unused input again.
 func (c *Conn) Redeliver() { c.socket.redeliver() }
 
-// StandAside is for a Consume that will take long. It keeps that from holding
+// Detach is for a Consume that will take long. It keeps that from holding
 // up other connections.
-func (c *Conn) StandAside() { c.socket.standAside() }
+func (c *Conn) Detach() { c.socket.detach() }
 
 // ExpectMore is for a Consume that has seen a sign of heavy traffic, for which
 // a moment's spinning is cheaper than a sleep.

@@ -35,14 +35,14 @@ type loop struct {
 	sockets []*loopSocket
 
 	lock     sync.Mutex
-	chores   []*loopSocket
-	awake    bool // it will look at chores again before it sleeps
+	tasks    []*loopSocket
+	awake    bool // it will look at tasks again before it sleeps
 	stopping bool
 	stopped  chan struct{}
 }
 
 // runner is one goroutine's turn at running the loop. It ends early if a
-// handler stands aside, and another takes over.
+// handler detaches, and another takes over.
 type runner struct {
 	buffer  [maxReadSize]byte
 	events  [maxEvents]unix.EpollEvent
@@ -87,16 +87,16 @@ func (l *loop) run(r *runner) {
 			return
 		}
 		ready := l.wait(r, timeout)
-		chores := l.wakeUp()
+		tasks := l.wakeUp()
 		// Readiness is level-triggered, so a successor finds what a retired runner leaves.
 		for i := 0; i < ready && !r.retired; i++ {
 			if s := l.socketAt(r.events[i].Fd); s != nil {
 				s.handleEvents(r, r.events[i].Events)
 			}
 		}
-		for ; chores > 0 && !r.retired; chores-- {
-			s, todo := l.nextChore()
-			s.handleChores(r, todo)
+		for ; tasks > 0 && !r.retired; tasks-- {
+			s, todo := l.nextTask()
+			s.runTasks(r, todo)
 		}
 		l.server.options.Service.Settle()
 		if r.retired {
@@ -136,7 +136,7 @@ func (l *loop) socketAt(key int32) *loopSocket {
 	return l.sockets[key]
 }
 
-func (l *loop) enrol(s *loopSocket) {
+func (l *loop) register(s *loopSocket) {
 	if missing := int(s.key) + 1 - len(l.sockets); missing > 0 {
 		l.sockets = append(l.sockets, make([]*loopSocket, missing)...)
 	}
@@ -146,26 +146,26 @@ func (l *loop) enrol(s *loopSocket) {
 func (l *loop) prepareToSleep() (timeout int, stopping bool) {
 	l.lock.Lock()
 	defer l.lock.Unlock()
-	l.awake = len(l.chores) > 0
+	l.awake = len(l.tasks) > 0
 	if l.awake {
 		return 0, false
 	}
 	return -1, l.stopping
 }
 
-func (l *loop) wakeUp() (chores int) {
+func (l *loop) wakeUp() (tasks int) {
 	l.lock.Lock()
 	defer l.lock.Unlock()
 	l.awake = true
-	return len(l.chores)
+	return len(l.tasks)
 }
 
 // post asks the loop to do something for a socket.
-func (l *loop) post(s *loopSocket, todo chore) {
+func (l *loop) post(s *loopSocket, todo task) {
 	l.lock.Lock()
 	defer l.lock.Unlock()
 	if s.todo == 0 {
-		l.chores = append(l.chores, s)
+		l.tasks = append(l.tasks, s)
 	}
 	s.todo |= todo
 	l.interruptWait()
@@ -179,11 +179,11 @@ func (l *loop) interruptWait() {
 	}
 }
 
-func (l *loop) nextChore() (s *loopSocket, todo chore) {
+func (l *loop) nextTask() (s *loopSocket, todo task) {
 	l.lock.Lock()
 	defer l.lock.Unlock()
-	s = l.chores[0]
-	l.chores[0], l.chores = nil, l.chores[1:]
+	s = l.tasks[0]
+	l.tasks[0], l.tasks = nil, l.tasks[1:]
 	todo, s.todo = s.todo, 0
 	return s, todo
 }

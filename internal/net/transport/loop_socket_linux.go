@@ -11,25 +11,25 @@ import (
 	"github.com/picket-ha/picket/internal/net/transport/rawio"
 )
 
-// chore is a set of things for a loop to do for one socket.
-type chore uint8
+// task is a set of things for a loop to do for one socket.
+type task uint8
 
 const (
-	choreJoin chore = 1 << iota
-	choreRedeliver
-	choreRejoin
-	choreLeave
+	taskJoin task = 1 << iota
+	taskRedeliver
+	taskRejoin
+	taskLeave
 )
 
 type loopSocket struct {
 	owner *Conn
 	loop  *loop
 	key   int32 // in the loop's sockets; fd may be closed and reused before it leaves them
-	todo  chore // guarded by the loop's lock
+	todo  task  // guarded by the loop's lock
 
 	// These belong to the goroutine that runs the loop.
-	aside    bool  // a retired runner is still inside its handler
-	deferred chore // until it is back
+	detached bool // a retired runner is still inside its handler
+	deferred task // until it is back
 	left     bool
 	serving  *runner // the last to have called its handler
 
@@ -56,36 +56,39 @@ func (l *loop) adopt(accepted rawConn) error {
 		return err
 	}
 	s.key, s.owner = int32(s.fd), l.server.newConn(accepted, s)
-	l.post(s, choreJoin)
+	l.post(s, taskJoin)
 	return nil
 }
 
-func (s *loopSocket) handleChores(r *runner, todo chore) {
-	if todo&choreRejoin != 0 {
-		s.aside = false
-		todo, s.deferred = todo|s.deferred|choreRedeliver, 0
+func (s *loopSocket) runTasks(r *runner, todo task) {
+	if todo&taskRejoin != 0 {
+		s.detached = false
+		todo, s.deferred = todo|s.deferred|taskRedeliver, 0
 	}
 	switch {
 	case s.left:
 		return
-	case s.aside:
+	case s.detached:
 		s.deferred |= todo
 		return
-	case todo&choreJoin != 0:
+	case todo&taskJoin != 0:
 		s.owner.accept()
 	}
-	if todo&choreLeave != 0 {
+	if todo&taskLeave != 0 {
 		s.leave()
 		s.finish()
 		return
 	}
-	if todo&(choreJoin|choreRejoin) != 0 && !s.watch(unix.EPOLLIN, 0) {
-		return // closed meanwhile, so it is about to leave
+	if todo&(taskJoin|taskRejoin) != 0 {
+		open := s.watch(unix.EPOLLIN, 0)
+		if !open {
+			return // closed meanwhile, so it is about to leave
+		}
 	}
-	if todo&choreJoin != 0 {
-		s.loop.enrol(s)
+	if todo&taskJoin != 0 {
+		s.loop.register(s)
 	}
-	if todo&choreRedeliver != 0 {
+	if todo&taskRedeliver != 0 {
 		s.deliver(r, nil)
 	}
 }
@@ -121,7 +124,7 @@ func (s *loopSocket) deliver(r *runner, fresh []byte) {
 	reading := s.owner.deliver(fresh)
 	switch {
 	case r.retired:
-		s.loop.post(s, choreRejoin)
+		s.loop.post(s, taskRejoin)
 	case !reading:
 		s.handOver()
 	}
@@ -223,7 +226,7 @@ func (s *loopSocket) resumeWriting() {
 	}
 }
 
-func (s *loopSocket) redeliver() { s.loop.post(s, choreRedeliver) }
+func (s *loopSocket) redeliver() { s.loop.post(s, taskRedeliver) }
 
 func (s *loopSocket) shut() {
 	s.lock.Lock()
@@ -236,7 +239,7 @@ func (s *loopSocket) shut() {
 	if stream != nil {
 		_ = stream.Close()
 	}
-	s.loop.post(s, choreLeave)
+	s.loop.post(s, taskLeave)
 }
 
 func (s *loopSocket) control(use func(fd int)) {
@@ -249,13 +252,13 @@ func (s *loopSocket) control(use func(fd int)) {
 
 func (s *loopSocket) expectMore() { s.serving.expecting = true }
 
-// standAside is called from this socket's handler, and so on the goroutine that
+// detach is called from this socket's handler, and so on the goroutine that
 // runs the loop, or that ran it until an earlier call.
-func (s *loopSocket) standAside() {
+func (s *loopSocket) detach() {
 	if s.serving.retired {
 		return
 	}
-	s.serving.retired, s.aside = true, true
+	s.serving.retired, s.detached = true, true
 	s.watch(0, unix.EPOLLIN)
 	s.loop.startRunner()
 }

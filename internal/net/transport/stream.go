@@ -142,6 +142,6 @@ func (s *streamSocket) control(use func(fd int)) {
 	_ = s.raw.Control(func(fd uintptr) { use(int(fd)) })
 }
 
-func (s *streamSocket) standAside() {}
+func (s *streamSocket) detach() {}
 
 func (s *streamSocket) expectMore() {}

@@ -223,15 +223,15 @@ func TestAHangUpIsSeenBeforeItIsRead(t *testing.T) {
 	})
 }
 
-func TestOutputKeepsFlowingWhileAHandlerStandsAside(t *testing.T) {
+func TestOutputKeepsFlowingWhileAHandlerIsDetached(t *testing.T) {
 	eachWay(t, func(_ *testing.T, connect connector) {
 		text, release := strings.Repeat("x", 16<<20), make(chan struct{})
 		p := connect(func(c *transport.Conn, input []byte) int {
 			if string(input) != "slow" {
 				return echoLines(c, input)
 			}
-			c.StandAside()
-			c.StandAside()
+			c.Detach()
+			c.Detach()
 			c.Send([]byte(text), nil)
 			c.Flush()
 			<-release

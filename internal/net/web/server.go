@@ -87,7 +87,8 @@ func (s *Server) count(conn net.Conn, state http.ConnState) {
 	switch state {
 	case http.StateNew:
 		s.workers.Add(1)
-		if s.open.Add(1) > MaxConnections {
+		open := s.open.Add(1)
+		if open > MaxConnections {
 			conn.Close()
 		}
 	case http.StateClosed:

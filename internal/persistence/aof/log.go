@@ -153,7 +153,9 @@ func (l *Log) Flush() {
 		return
 	}
 	// A write can block for as long as a sync of the same file runs.
-	if policy := l.options.Policy(); policy != Always && !l.inSync.Load() && l.Failure() == nil && l.writing.TryLock() {
+	policy := l.options.Policy()
+	locked := policy != Always && !l.inSync.Load() && l.Failure() == nil && l.writing.TryLock()
+	if locked {
 		l.drain(policy)
 		l.writing.Unlock()
 		return

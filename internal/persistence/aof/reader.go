@@ -128,7 +128,7 @@ func (s *scanner) next() error {
 			return s.judgeSyntax(err)
 		case s.drained && len(s.unread) == 0:
 			return io.EOF
-		case s.drained && swallowsCommands(s.unread):
+		case s.drained && endsInWholeCommands(s.unread):
 			return errors.New("a length reaches past the end of the file, over whole commands")
 		case s.drained:
 			return err
@@ -171,9 +171,9 @@ func (s *scanner) judgeSyntax(err error) error {
 	return err
 }
 
-// swallowsCommands tells a damaged length from a torn write. Both run past the
+// endsInWholeCommands tells a damaged length from a torn write. Both run past the
 // end of the file, but after the first, whole commands lead exactly up to it.
-func swallowsCommands(tail []byte) bool {
+func endsInWholeCommands(tail []byte) bool {
 	const convincing = 2
 	var r record
 	// Crafted bytes could make every attempt long, so the work has a budget.

@@ -65,7 +65,9 @@ func (b *batch) flush() error {
 	}
 	table.Prefetch(b.names)
 	for i := range b.records {
-		if r := &b.records[i]; !table.Put(r.Key, r.Value, r.Deadline, r.Access) {
+		r := &b.records[i]
+		added := table.Put(r.Key, r.Value, r.Deadline, r.Access)
+		if !added {
 			return rdb.RepeatedKey(r.offset, r.DB, r.Key)
 		}
 	}

@@ -48,7 +48,7 @@ func Write(ctx context.Context, sink io.Writer, image Image, config *settings.Se
 	// Any other source is read under the lock, so no command could use the time.
 	_, inBackground := image.Keys.(*keyspace.Snapshot)
 	if inBackground {
-		sink = courteous{sink}
+		sink = yieldingWriter{sink}
 	}
 	e := rdb.NewEncoder(sink, rdb.EncodeOptions{SkipCompression: !config.RDBCompression, SkipChecksum: !config.RDBChecksum})
 	writeHead(e, image)
@@ -74,12 +74,12 @@ func Write(ctx context.Context, sink io.Writer, image Image, config *settings.Se
 // keysInTurn are encoded in a fraction of a millisecond, however well they compress.
 const keysInTurn = 512
 
-// courteous gives way at each write, which also cuts a large value into turns.
-type courteous struct{ io.Writer }
+// yieldingWriter gives way at each write, which also cuts a large value into turns.
+type yieldingWriter struct{ io.Writer }
 
-func (c courteous) Write(p []byte) (int, error) {
+func (w yieldingWriter) Write(p []byte) (int, error) {
 	giveWay()
-	return c.Writer.Write(p)
+	return w.Writer.Write(p)
 }
 
 func writeHead(e *rdb.Encoder, image Image) {

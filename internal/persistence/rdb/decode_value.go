@@ -162,7 +162,8 @@ func (r *valueReader) readSet(k kind) value.Value {
 		return s.Value()
 	}
 	for n := r.readLength(); n > 0 && r.ok(); n-- {
-		if !s.Add(r.readString()) {
+		added := s.Add(r.readString())
+		if !added {
 			r.fail(errRepeatedMember)
 		}
 	}
@@ -173,7 +174,8 @@ func (r *valueReader) readHash() value.Value {
 	h := hash.New(r.limits, r.packed)
 	for n := r.readLength(); n > 0 && r.ok(); n-- {
 		r.held = append(r.held[:0], r.readString()...)
-		if !h.Set(r.held, r.readString()) {
+		added := h.Set(r.held, r.readString())
+		if !added {
 			r.fail(errRepeatedMember)
 		}
 	}

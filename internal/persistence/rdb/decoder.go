@@ -154,7 +154,8 @@ func (d *Decoder) readOpcode(op kind) {
 		}
 		e.DB = int(db)
 	case opResizeDB:
-		if keys, _ := r.readLength(), r.readLength(); len(d.announced) < maxAnnouncements {
+		keys, _ := r.readLength(), r.readLength()
+		if len(d.announced) < maxAnnouncements {
 			d.announced[e.DB] = keys
 		}
 	case opSlotInfo:
@@ -186,7 +187,8 @@ func (d *Decoder) readChecksum() {
 		return
 	}
 	computed := r.checksum()
-	if stored := r.readUint64(); stored != computed && stored != 0 && !d.skipChecksum {
+	stored := r.readUint64()
+	if stored != computed && stored != 0 && !d.skipChecksum {
 		r.failf("wrong checksum: the file says %016x, its content gives %016x", stored, computed)
 	}
 }
@@ -199,7 +201,8 @@ func (r *reader) readLibrary(op kind) string {
 	}
 	name := string(r.readString())
 	engine := string(r.readString())
-	if hasDescription := r.readLength() != 0; hasDescription {
+	hasDescription := r.readLength() != 0
+	if hasDescription {
 		r.readString()
 	}
 	return "#!" + engine + " name=" + name + "\n" + string(r.readString())

@@ -91,7 +91,8 @@ func (r *reader) readBytes(n uint64) []byte {
 
 // readFixed is readBytes for at most 16 bytes, giving zeros after an error.
 func (r *reader) readFixed(n uint64) []byte {
-	if p := r.readBytes(n); p != nil {
+	p := r.readBytes(n)
+	if p != nil {
 		return p
 	}
 	return r.zeros[:n]

@@ -89,7 +89,8 @@ func (r *reader) readStream(k kind) value.Value {
 		r.readStreamNode(s)
 	}
 	// Redis has written files that overstate the length, so the nodes decide it.
-	if length := r.readLength(); length > 0 && s.NodeCount() == 0 {
+	length := r.readLength()
+	if length > 0 && s.NodeCount() == 0 {
 		r.failf("stream claims %d entries and holds none", length)
 	}
 	s.LastID, s.Added = r.readID(), s.Len()

@@ -75,19 +75,19 @@ func Govern(ctx context.Context, measure func() Data) {
 	}
 	timer := time.NewTimer(calmPeriod)
 	defer timer.Stop()
-	for g := (governor{percent: 100}); ; {
+	for p := (pacer{percent: 100}); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-timer.C:
 		}
 		usage, data := Read(), measure()
-		percent, pause := g.pace(data, usage)
-		if percent != g.percent {
-			g.percent = percent
+		percent, pause := p.pace(data, usage)
+		if percent != p.percent {
+			p.percent = percent
 			debug.SetGCPercent(percent)
 		}
-		if g.shouldRelease(data, usage, pause) {
+		if p.shouldRelease(data, usage, pause) {
 			started := time.Now()
 			debug.FreeOSMemory()
 			pause = max(pause, time.Since(started))
@@ -101,7 +101,7 @@ func collectorPercent(live int64) int {
 	return int(min(max(minHeadroom*100/max(live, 1)/step*step, headroomPercent), 100))
 }
 
-type governor struct {
+type pacer struct {
 	percent                   int
 	lastOnHeap, lastAllocated int64
 	peak                      Data // since the last release
@@ -113,9 +113,9 @@ type governor struct {
 
 // pace returns the collector's percent and how long it holds, which is briefly
 // while the data in the heap is changing.
-func (g *governor) pace(data Data, usage Usage) (percent int, period time.Duration) {
-	grown, allocated := data.OnHeap-g.lastOnHeap, usage.Allocated-g.lastAllocated
-	g.lastOnHeap, g.lastAllocated = data.OnHeap, usage.Allocated
+func (p *pacer) pace(data Data, usage Usage) (percent int, period time.Duration) {
+	grown, allocated := data.OnHeap-p.lastOnHeap, usage.Allocated-p.lastAllocated
+	p.lastOnHeap, p.lastAllocated = data.OnHeap, usage.Allocated
 	percent = collectorPercent(max(usage.Live, data.OnHeap))
 	switch {
 	case grown == 0:
@@ -128,32 +128,32 @@ func (g *governor) pace(data Data, usage Usage) (percent int, period time.Durati
 
 // shouldRelease is in a hurry only when the process would otherwise grow. While
 // data is merely leaving, or has just arrived, it waits for that to end.
-func (g *governor) shouldRelease(data Data, usage Usage, period time.Duration) bool {
-	g.peak = Data{max(g.peak.Total, data.Total), max(g.peak.OnHeap, data.OnHeap)}
-	gone, leftHeap := g.peak.Total-data.Total, g.peak.OnHeap-data.OnHeap
+func (p *pacer) shouldRelease(data Data, usage Usage, period time.Duration) bool {
+	p.peak = Data{max(p.peak.Total, data.Total), max(p.peak.OnHeap, data.OnHeap)}
+	gone, leftHeap := p.peak.Total-data.Total, p.peak.OnHeap-data.OnHeap
 	// The collector is about to use its headroom again, so that is not waste.
 	unused := usage.Idle - usage.Live*headroomPercent/100
 
 	halved := gone > max(minRelease, data.Total)
 	displaced := max(leftHeap, unused)-gone > max(minRelease, data.Total/wasteFraction)
-	if g.hasSettled(data, period) {
-		g.settledTotal = data.Total
+	if p.hasSettled(data, period) {
+		p.settledTotal = data.Total
 	} else if !halved && !displaced {
 		return false
 	}
-	g.peak = data
+	p.peak = data
 	return true
 }
 
 // hasSettled reports whether a change in the size of the data has ended. The
 // garbage that it left would stay for the two minutes that the runtime lets
 // pass between collections.
-func (g *governor) hasSettled(data Data, period time.Duration) bool {
-	g.calm += period
-	if distance(data.Total, g.calmTotal) > max(minTremor, data.Total/tremorFraction) {
-		g.calmTotal, g.calm = data.Total, 0
+func (p *pacer) hasSettled(data Data, period time.Duration) bool {
+	p.calm += period
+	if distance(data.Total, p.calmTotal) > max(minTremor, data.Total/tremorFraction) {
+		p.calmTotal, p.calm = data.Total, 0
 	}
-	return g.calm >= settledAfter && distance(data.Total, g.settledTotal) > max(minChange, data.Total/wasteFraction)
+	return p.calm >= settledAfter && distance(data.Total, p.settledTotal) > max(minChange, data.Total/wasteFraction)
 }
 
 func distance(a, b int64) int64 { return max(a-b, b-a) }

@@ -62,7 +62,7 @@ func (g *group) Suggest(master replication.Address) (followed bool, err error) {
 	if err != nil || !g.Member.Lists(address.String()) {
 		return false, resp.Errorf("%.100s is not in quorum-members, and a member follows only the master of its group", master)
 	}
-	g.Greet(address.String())
+	g.SendHello(address.String())
 	return g.Status().Master == address.String(), nil
 }
 
@@ -75,7 +75,7 @@ func (g *group) Peer(c *engine.Call, text []byte) error {
 		return resp.Error("ERR a member's request needs a connection of its own")
 	}
 	if request.SkipsRefusal || !c.OnProbation() {
-		g.mode.recognize(c.Client, inlet{member: request.Report.From}, request.Report.Group)
+		g.mode.recognize(c.Client, inboundLink{member: request.Report.From}, request.Report.Group)
 	}
 	switch {
 	case c.OnProbation() && !c.IsMember():

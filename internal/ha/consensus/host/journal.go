@@ -73,7 +73,8 @@ func (q *Mode) keepJournal() {
 	if noted || at.Offset != j.offset {
 		j.await(unsynced{j.aofMark, at.Offset, j.position})
 	}
-	if last, found := j.takeSynced(durable); found {
+	last, found := j.takeSynced(durable)
+	if found {
 		q.member.Synced(last.offset, last.recorded)
 	}
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/picket-ha/picket/replication"
 )
 
-// inlet is one of the two connections that another member has to this one.
-type inlet struct {
+// inboundLink is one of the two connections that another member has to this one.
+type inboundLink struct {
 	member string
 	// syncs tells its replication link from the one that carries its requests.
 	syncs bool
@@ -21,14 +21,14 @@ func (q *Mode) noteTicket(c *session.Client) {
 	}
 	var ticket consensus.Ticket
 	if decode(c.Args[2], &ticket) == nil && checkName(ticket.From) == nil && c.CanBlock() {
-		q.recognize(c, inlet{ticket.From, true}, ticket.Group)
+		q.recognize(c, inboundLink{ticket.From, true}, ticket.Group)
 	}
 }
 
 // recognize takes a connection for a member's if it has a replica's rights and
 // speaks for this group. Only those in the list get past maxclients, and each
 // new connection of theirs ends the last, so their number is bounded.
-func (q *Mode) recognize(c *session.Client, as inlet, group string) {
+func (q *Mode) recognize(c *session.Client, as inboundLink, group string) {
 	if q.member == nil || q.member.Foreign(group) || as.member == q.self {
 		return
 	}
@@ -36,12 +36,12 @@ func (q *Mode) recognize(c *session.Client, as inlet, group string) {
 	if !listed && c.OnProbation() {
 		return
 	}
-	if old := q.inlets[as]; listed && old != c {
+	if old := q.inbound[as]; listed && old != c {
 		// A link that is up is ended by the PSYNC that replaces it.
 		if old != nil && !old.Hijacked() {
 			old.Kill()
 		}
-		q.inlets[as] = c
+		q.inbound[as] = c
 	}
 	c.BecomeMember()
 }

@@ -25,8 +25,8 @@ const (
 	// longestTick keeps a stall of this process, as in a long script, from
 	// counting as the silence of the others.
 	longestTick = 100 * time.Millisecond
-	// stopPatience bounds a shutdown's wait for the state file.
-	stopPatience = 5 * time.Second
+	// stopTimeout bounds a shutdown's wait for the state file.
+	stopTimeout = 5 * time.Second
 )
 
 // Mode is one server's quorum mode. It does nothing until there are members.
@@ -55,12 +55,12 @@ type Mode struct {
 	diskSteps int64
 
 	// gate is replaced whenever clients are closed. It is also read without the lock.
-	gate      atomic.Pointer[gate]
-	held      held
-	journal   journal
-	peers     map[string]*peer
-	inlets    map[inlet]*session.Client
-	overseers map[*session.Client]overseer
+	gate           atomic.Pointer[gate]
+	held           held
+	journal        journal
+	peers          map[string]*peer
+	inbound        map[inboundLink]*session.Client
+	controlClients map[*session.Client]controlClient
 	// synced wakes the ticker when the AOF has been synced.
 	synced chan struct{}
 
@@ -73,7 +73,7 @@ type Mode struct {
 func New(r *role.Replicator) (*Mode, error) {
 	q := &Mode{
 		replicator: r, node: r.Node(), engine: r.Engine, hub: r.Engine.Hub, synced: make(chan struct{}, 1),
-		peers: map[string]*peer{}, inlets: map[inlet]*session.Client{}, overseers: map[*session.Client]overseer{},
+		peers: map[string]*peer{}, inbound: map[inboundLink]*session.Client{}, controlClients: map[*session.Client]controlClient{},
 	}
 	q.lifetime, q.end = context.WithCancel(context.Background())
 	q.gate.Store(new(gate))
@@ -95,9 +95,9 @@ func New(r *role.Replicator) (*Mode, error) {
 func (q *Mode) settings() *settings.Settings { return q.hub.Settings.Current() }
 
 func (q *Mode) forget(c *session.Client) {
-	delete(q.overseers, c)
+	delete(q.controlClients, c)
 	if c.IsMember() {
-		maps.DeleteFunc(q.inlets, func(_ inlet, other *session.Client) bool { return other == c })
+		maps.DeleteFunc(q.inbound, func(_ inboundLink, other *session.Client) bool { return other == c })
 	}
 }
 
@@ -191,7 +191,7 @@ func (q *Mode) tick(elapsed time.Duration) {
 		q.member.Resume()
 	}
 	s := q.settings()
-	q.member.Configure(s.QuorumTimeout, q.patience(), s.ReplicaPriority == 0, q.decideSyncing())
+	q.member.Configure(s.QuorumTimeout, q.stepTimeout(), s.ReplicaPriority == 0, q.decideSyncing())
 	if q.secure != s.TLSReplication && !q.engine.Loading {
 		q.secure = s.TLSReplication
 		q.member.Reconnect()
@@ -212,7 +212,7 @@ func (q *Mode) Stop() {
 			saving = q.member.Saving()
 		}
 	})
-	for deadline := time.Now().Add(stopPatience); saving && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(stopTimeout); saving && time.Now().Before(deadline); {
 		time.Sleep(time.Millisecond)
 		q.hub.Do(func() { saving = q.member.Saving() })
 	}

@@ -95,7 +95,7 @@ func (p *peer) drain() {
 }
 
 func (p *peer) ask(request consensus.Request) (reply consensus.Reply, err error) {
-	ctx, cancel := context.WithTimeout(p.mode.lifetime, request.Patience)
+	ctx, cancel := context.WithTimeout(p.mode.lifetime, request.Timeout)
 	defer cancel()
 	command, reused := []string{"REPLCONF", role.PeerOption, encode(peerRequest{request, true})}, p.conn != nil
 	line, err := p.call(ctx, command)

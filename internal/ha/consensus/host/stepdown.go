@@ -7,11 +7,11 @@ import (
 	"github.com/picket-ha/picket/internal/net/session"
 )
 
-// overseer is a client that watches or orders changes of role, and so is left
+// controlClient is a client that watches or orders changes of role, and so is left
 // open at a step-down. Anyone can pose as one, so that must be worth nothing.
-type overseer struct {
-	// greets is set once it has published a sentinel's hello.
-	greets bool
+type controlClient struct {
+	// sentHello is set once it has published a sentinel's hello.
+	sentHello bool
 	// spared is set once it has outlived a step-down. It may still take this
 	// server for the master, so its next data command closes it unless that is so.
 	spared bool
@@ -20,7 +20,7 @@ type overseer struct {
 // notePublish recognizes a sentinel by its hello.
 func (q *Mode) notePublish(c *session.Client) {
 	if c.Connected() && role.IsHelloChannel(c.Args[1]) {
-		q.overseers[c] = overseer{greets: true, spared: q.overseers[c].spared}
+		q.controlClients[c] = controlClient{sentHello: true, spared: q.controlClients[c].spared}
 	}
 }
 
@@ -34,12 +34,15 @@ func (q *Mode) CloseClients() {
 	for _, c := range q.hub.Clients() {
 		switch {
 		case c.Kind != session.Normal:
-		case q.overseesRole(c):
+		case q.isControlClient(c):
 			q.spare(c)
 		case q.member == nil || q.member.MajorityLost():
 			c.CloseAfterReply()
-		case q.replicator.Dismiss(c):
-			q.spare(c)
+		default:
+			stays := q.replicator.CloseOrDefer(c)
+			if stays {
+				q.spare(c)
+			}
 		}
 	}
 	q.hub.RetryPostponed()
@@ -48,12 +51,12 @@ func (q *Mode) CloseClients() {
 }
 
 func (q *Mode) spare(c *session.Client) {
-	q.overseers[c] = overseer{greets: q.overseers[c].greets, spared: true}
+	q.controlClients[c] = controlClient{sentHello: q.controlClients[c].sentHello, spared: true}
 }
 
-func (q *Mode) overseesRole(c *session.Client) bool {
+func (q *Mode) isControlClient(c *session.Client) bool {
 	switch {
-	case q.overseers[c].greets, role.HearsOnlyHellos(c):
+	case q.controlClients[c].sentHello, role.HearsOnlyHellos(c):
 		return true
 	case c.Spec == nil:
 		return false

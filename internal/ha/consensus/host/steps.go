@@ -26,7 +26,7 @@ func (q *Mode) Admit(c *engine.Call, r *engine.Request) error {
 		return q.admitAsMaster(c, r)
 	case r.Has(command.Write):
 		return errReadOnly
-	case r.UsesData() && q.overseers[c.Client].spared:
+	case r.UsesData() && q.controlClients[c.Client].spared:
 		c.CloseAfterReply()
 		return errDeposed
 	case r.UsesData() && m.Outdated():

@@ -6,9 +6,9 @@ import (
 	"github.com/picket-ha/picket/replication"
 )
 
-// patience is how long one step that shows no progress, such as a command or an
+// stepTimeout is how long one step that shows no progress, such as a command or an
 // fsync, counts as work. A disk that has failed is not waited for.
-func (q *Mode) patience() time.Duration {
+func (q *Mode) stepTimeout() time.Duration {
 	if q.saveFails.Load() || q.replicator.Persistence.JournalFailure() != nil {
 		return 0
 	}
@@ -21,10 +21,10 @@ func (q *Mode) observeWork() {
 	progressed := steps != q.diskSteps
 	q.diskSteps = steps
 	work := q.membership.Observe(replication.Conditions{
-		Patience: q.patience(), Progressed: progressed, Released: q.held.released, Starved: m.Starved(),
+		Patience: q.stepTimeout(), Progressed: progressed, Released: q.held.released, Starved: m.WaitsForFollowers(),
 	})
 	// Until the AOF has its base, nothing is durable.
-	if _, durable := q.replicator.Persistence.Marks(); progressed && durable < 0 && q.patience() > 0 {
+	if _, durable := q.replicator.Persistence.Marks(); progressed && durable < 0 && q.stepTimeout() > 0 {
 		m.Persisting()
 	}
 	if work.Receiving {

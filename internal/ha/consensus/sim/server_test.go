@@ -74,7 +74,7 @@ func (s *server) start() {
 		p.data = noData(s.newName())
 	}
 	s.process, s.disk.repaired = p, false
-	config := consensus.Config{Self: s.address, Members: s.listed, Timeout: timeout, Patience: patience, Founder: s.founder, SyncsFirst: s.storage == syncedAOF}
+	config := consensus.Config{Self: s.address, Members: s.listed, Timeout: timeout, DiskTimeout: diskTimeout, Founder: s.founder, SyncsFirst: s.storage == syncedAOF}
 	p.member = consensus.New(p, config, origin, s.log())
 	p.tick()
 }
@@ -180,7 +180,7 @@ func (s *server) changeStorage(kept storage) {
 		s.synced = nil
 	}
 	s.storage = kept
-	s.member.Configure(timeout, patience, false, kept == syncedAOF)
+	s.member.Configure(timeout, diskTimeout, false, kept == syncedAOF)
 }
 
 func (p *process) persist() {
@@ -238,7 +238,7 @@ func (p *process) CloseClients() { p.held = nil }
 
 func (p *process) Send(to string, request consensus.Request) {
 	from, target := p.at, p.at.server(to)
-	deadline := from.now + request.Patience
+	deadline := from.now + request.Timeout
 	answer := func(do func()) {
 		from.datagram(target, from, func() {
 			// While it is rough, a reply may come however late.

@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	timeout    = 400 * time.Millisecond
-	patience   = 4 * timeout
-	tickPeriod = 20 * time.Millisecond
+	timeout     = 400 * time.Millisecond
+	diskTimeout = 4 * timeout
+	tickPeriod  = 20 * time.Millisecond
 )
 
 type event struct {

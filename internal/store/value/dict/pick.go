@@ -6,22 +6,22 @@ import (
 	"github.com/picket-ha/picket/internal/store/value/listpack"
 )
 
-// Lottery draws count of n items as they go by, every subset being as likely
-// as any other.
-type Lottery struct {
+// Sampler draws count of n items as they go by, every subset being as likely
+// as any other. This is selection sampling.
+type Sampler struct {
 	Random *rand.Rand
 	// Wanted is how many are still to be drawn, out of the Left that are to come.
 	Wanted, Left int
 }
 
-// Wins reports whether the next item is drawn.
-func (l *Lottery) Wins() bool {
-	wins := l.Wanted >= l.Left || l.Random.IntN(l.Left) < l.Wanted
-	l.Left--
-	if wins {
-		l.Wanted--
+// Next reports whether the next item is drawn.
+func (s *Sampler) Next() bool {
+	drawn := s.Wanted >= s.Left || s.Random.IntN(s.Left) < s.Wanted
+	s.Left--
+	if drawn {
+		s.Wanted--
 	}
-	return wins
+	return drawn
 }
 
 // random returns a record of a Table that is not empty. It tries slots until
@@ -56,9 +56,9 @@ func (v View) Pick(random *rand.Rand, count int, yield func(key, val listpack.El
 	case v.Table != nil && count < n/8:
 		v.pickFew(random, count, yield)
 	default:
-		lottery := Lottery{Random: random, Wanted: count, Left: n}
+		sampler := Sampler{Random: random, Wanted: count, Left: n}
 		v.Each(func(key, val listpack.Element) bool {
-			return !lottery.Wins() || yield(key, val) && lottery.Wanted > 0
+			return !sampler.Next() || yield(key, val) && sampler.Wanted > 0
 		})
 	}
 }

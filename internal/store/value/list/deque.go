@@ -160,7 +160,8 @@ func (d *deque) remove(e listpack.Element, end End, limit int, f fill) int {
 		if d.shares(&chunks[i]) && chunks[i].occurrences(e) == 0 {
 			continue
 		}
-		if n := d.writable(i).remove(e, end, limit-removed); n > 0 {
+		n := d.writable(i).remove(e, end, limit-removed)
+		if n > 0 {
 			removed, first, last = removed+n, min(first, i), max(last, i)
 		}
 	}

@@ -129,9 +129,9 @@ func (s Set) pick(random *rand.Rand, count int, yield func(listpack.Element) boo
 	case s.ints == nil:
 		s.view.Pick(random, count, func(member, _ listpack.Element) bool { return yield(member) })
 	case count > 0:
-		lottery := dict.Lottery{Random: random, Wanted: count, Left: s.Len()}
+		sampler := dict.Sampler{Random: random, Wanted: count, Left: s.Len()}
 		s.each(func(member listpack.Element) bool {
-			return !lottery.Wins() || yield(member) && lottery.Wanted > 0
+			return !sampler.Next() || yield(member) && sampler.Wanted > 0
 		})
 	default:
 		for count < 0 && s.Len() > 0 && yield(s.Random(random)) {

@@ -21,7 +21,8 @@ func NewTally(combine func(total, score float64) float64) Tally {
 
 // Add counts score, which must not be NaN, towards member.
 func (t Tally) Add(member []byte, score float64) {
-	if it, added := t.large.record(member, score); !added {
+	it, added := t.large.record(member, score)
+	if !added {
 		t.large.overwrite(it.ref, t.combine(it.score, score))
 	}
 }

@@ -101,39 +101,39 @@ func (r *Round) confirmedByAll(w Write) bool { return w.Confirmed >= r.servers()
 
 // promiseTo returns the check that the loss of a write breaks, if any.
 func (r *Round) promiseTo(w Write, survivors map[int]int) Check {
-	robbed := r.robbedOf(w)
+	lostBy := r.restartedWithout(w)
 	switch {
 	case r.Setup.Quorum:
 		holders := max(1+w.Confirmed, quorum.Majority(r.servers()))
-		if len(robbed) < holders || !r.majorityBrokenAfter(w.Sent) {
+		if len(lostBy) < holders || !r.majorityBrokenAfter(w.Sent) {
 			return ErrLostQuorum
 		}
 	case r.planned():
 		return ErrLostPlanned
-	case r.confirmedByAll(w) && len(robbed) == 0:
+	case r.confirmedByAll(w) && len(lostBy) == 0:
 		return ErrLostEverybody
 	case w.Server == r.Master && w.Done < r.masterDisturbed() && w.Confirmed > r.harmedConfirmers(w) && !r.overruled(w):
 		return ErrLostUnharmed
 	case r.acknowledgedOnWaking(w):
 		return ErrLostDeposed
 	case r.Aside[w.ID]:
-	case r.confirmedByAll(w) && slices.ContainsFunc(r.Setup.Servers(), func(n scenario.Node) bool { return r.couldSetAside(n, w, robbed) }),
-		r.reignUndone(w.Server, survivors) && r.couldSetAside(w.Server, w, robbed):
+	case r.confirmedByAll(w) && slices.ContainsFunc(r.Setup.Servers(), func(n scenario.Node) bool { return r.couldSetAside(n, w, lostBy) }),
+		r.promotionUndone(w.Server, survivors) && r.couldSetAside(w.Server, w, lostBy):
 		return ErrNoCopy
 	}
 	return ""
 }
 
-// robbedOf returns the servers that went down after a write, and came back to
+// restartedWithout returns the servers that went down after a write, and came back to
 // files without it. A clean stop with persistence is no excuse for that.
-func (r *Round) robbedOf(w Write) map[scenario.Node]bool {
-	robbed := map[scenario.Node]bool{}
+func (r *Round) restartedWithout(w Write) map[scenario.Node]bool {
+	lostBy := map[scenario.Node]bool{}
 	for _, e := range r.Events {
 		if e.downsServer() && e.Down >= w.Sent && !e.OnDisk[w.ID] && !r.savedOnTheWayOut(e) {
-			robbed[e.Nodes[0]] = true
+			lostBy[e.Nodes[0]] = true
 		}
 	}
-	return robbed
+	return lostBy
 }
 
 func (r *Round) savedOnTheWayOut(e Event) bool {
@@ -141,8 +141,8 @@ func (r *Round) savedOnTheWayOut(e Event) bool {
 		!r.diskFull(e.Nodes[0], e.Began, e.Down)
 }
 
-func (r *Round) couldSetAside(n scenario.Node, w Write, robbed map[scenario.Node]bool) bool {
-	return !robbed[n] && !r.diskFull(n, w.Sent, never)
+func (r *Round) couldSetAside(n scenario.Node, w Write, lostBy map[scenario.Node]bool) bool {
+	return !lostBy[n] && !r.diskFull(n, w.Sent, never)
 }
 
 // overruled reports whether a master came back without a write, and was then sent
@@ -155,10 +155,10 @@ func (r *Round) overruled(w Write) bool {
 	})
 }
 
-// reignUndone reports whether a server became the master in this round, and the
+// promotionUndone reports whether a server became the master in this round, and the
 // group went back to data from before that. The last writes of a master that is
 // deposed are another matter: their loss is what asynchronous means.
-func (r *Round) reignUndone(n scenario.Node, survivors map[int]int) bool {
+func (r *Round) promotionUndone(n scenario.Node, survivors map[int]int) bool {
 	return n != r.Master && !slices.ContainsFunc(r.Writes, func(w Write) bool { return w.Server == n && survivors[w.ID] > 0 })
 }
 

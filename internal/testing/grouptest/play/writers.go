@@ -56,7 +56,10 @@ func (w *writer) run(pause time.Duration) {
 		if w.server == nil || w.from == followingWriter && time.Since(w.located) > time.Second {
 			w.locate()
 		}
-		if w.server != nil && w.write() != nil {
+		if w.server == nil {
+			continue
+		}
+		if err := w.write(); err != nil {
 			w.hangUp()
 		}
 	}

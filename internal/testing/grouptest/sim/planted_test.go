@@ -31,7 +31,7 @@ func plantedBugs() []plantedBug {
 		{848, planted.Bug{Name: "a preferred replica is promoted before it has caught up", File: core + "failover.go",
 			Right: "case why == byFailure && donor != nil:", Wrong: "case false:", Breaks: []error{judge.ErrLostUnharmed}}},
 		{21, planted.Bug{Name: "a stalled master acknowledges at once", File: "replication/stall.go",
-			Right: "len(n.awake.heirs) == 0 ||", Wrong: "true ||", Breaks: []error{judge.ErrLostDeposed}}},
+			Right: "len(n.lastTick.promotable) == 0 ||", Wrong: "true ||", Breaks: []error{judge.ErrLostDeposed}}},
 		{557, planted.Bug{Name: "a stopping master waits out its grace", File: "internal/ha/role/shutdown.go",
 			Right: "deadline = deadline.Add(-timeout / exitShare)", Wrong: "", Breaks: []error{judge.ErrSlowStop}}},
 	}

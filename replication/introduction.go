@@ -39,13 +39,13 @@ func parseIntroduction(text string) *introduction {
 	return &i
 }
 
-// pedigree is what a source answers. It is empty from Redis.
-type pedigree struct {
+// sourceInfo is what a source answers. It is empty from Redis.
+type sourceInfo struct {
 	lineage lineage
 	groupID string
 }
 
-func parsePedigree(reply string) (p pedigree, found bool) {
+func parseSourceInfo(reply string) (p sourceInfo, found bool) {
 	text, found := strings.CutPrefix(reply, "+"+pastGreeting)
 	if !found {
 		return p, false
@@ -58,8 +58,8 @@ func parsePedigree(reply string) (p pedigree, found bool) {
 	return p, true
 }
 
-// pedigree returns the answer to an introduction. Until the data is loaded there is none.
-func (n *Node) pedigree() string {
+// introductionReply returns the answer to an introduction. Until the data is loaded there is none.
+func (n *Node) introductionReply() string {
 	if !n.started {
 		return "OK"
 	}
@@ -82,7 +82,7 @@ func (n *Node) SetGroupID(id string) {
 }
 
 // inherit follows a sync with a source whose history is now the node's.
-func (n *Node) inherit(p pedigree) {
+func (n *Node) inherit(p sourceInfo) {
 	// The source may have moved to another history since it answered.
 	if len(p.lineage) > 0 && p.lineage[0].id == branchOf(n.history.ID, 0).id {
 		n.ancestors = p.lineage[1:]
@@ -115,7 +115,7 @@ func (c *masterConn) keepCopy() {
 	var loses bool
 	_ = l.locked(func() error { // A stopped link drops nothing.
 		loses = n.supervised && n.group == nil && !l.copied && !n.host.Dataset.Empty() &&
-			len(c.pedigree.lineage) > 0 && !n.past().within(c.pedigree.lineage)
+			len(c.sourceInfo.lineage) > 0 && !n.past().within(c.sourceInfo.lineage)
 		return nil
 	})
 	if !loses {

@@ -6,28 +6,28 @@ import (
 	"github.com/picket-ha/picket/replication"
 )
 
-// holdIfInDoubt follows a unit that has written. If that took long enough for
+// holdIfUnconfirmed follows a unit that has written. If that took long enough for
 // sentinels to replace this master, its replies wait until that is ruled out.
-func (r *Replicator) holdIfInDoubt(c *engine.Call) {
+func (r *Replicator) holdIfUnconfirmed(c *engine.Call) {
 	r.node.NoteTime(r.hub.Now())
-	// A sentinel's hello is how the doubt may end.
+	// A sentinel's hello may be what confirms the role.
 	if r.standing == replication.Settled || c == nil || r.Engine.Changes == r.changes {
 		return
 	}
-	if r.doubt == nil {
-		r.doubt = new(transport.Gate)
+	if r.heldReplies == nil {
+		r.heldReplies = new(transport.Gate)
 	}
-	r.hub.HoldOutput(r.doubt, 1)
+	r.hub.HoldOutput(r.heldReplies, 1)
 }
 
-// settleDoubt gives the held replies if the server is still the master, and
+// settleHeldReplies gives the held replies if the server is still the master, and
 // otherwise closes their connections.
-func (r *Replicator) settleDoubt() {
-	gate := r.doubt
+func (r *Replicator) settleHeldReplies() {
+	gate := r.heldReplies
 	if gate == nil || r.standing == replication.Unconfirmed {
 		return
 	}
-	r.doubt = nil
+	r.heldReplies = nil
 	if r.standing == replication.Settled && r.node.IsMaster() {
 		gate.Open(1)
 	} else {

@@ -5,8 +5,8 @@ import "time"
 const (
 	// Background work takes the lock for one slice, then rests, so it uses at
 	// most a third of the time and delays no command by much more than a slice.
-	upkeepSlice = time.Millisecond
-	upkeepRest  = 2 * time.Millisecond
+	maintenanceSlice = time.Millisecond
+	maintenanceRest  = 2 * time.Millisecond
 
 	// examinedEachTick is how many deadlines are read even if few keys turn out to have expired.
 	examinedEachTick = 4096
@@ -28,7 +28,7 @@ const (
 	minSlack = 1 << 20
 )
 
-type upkeep struct {
+type maintenance struct {
 	running, stopped bool
 	examined         int
 	peakMemory       int64
@@ -37,39 +37,43 @@ type upkeep struct {
 }
 
 func (e *Engine) tick() {
-	e.upkeep.examined = 0
+	e.maintenance.examined = 0
 	e.PeakMemory()
-	e.upkeep.excess.sample(e.Hub.Now(), e.OverMemory())
-	if !e.upkeep.running && e.upkeepSlice() {
-		e.startUpkeep()
+	e.maintenance.excess.sample(e.Hub.Now(), e.OverMemory())
+	if e.maintenance.running {
+		return
+	}
+	more := e.runMaintenanceSlice()
+	if more {
+		e.startMaintenance()
 	}
 }
 
-// startUpkeep keeps background work going between ticks, until it is done.
-func (e *Engine) startUpkeep() {
-	if e.upkeep.running || e.upkeep.stopped {
+// startMaintenance keeps background work going between ticks, until it is done.
+func (e *Engine) startMaintenance() {
+	if e.maintenance.running || e.maintenance.stopped {
 		return
 	}
-	e.upkeep.running = true
+	e.maintenance.running = true
 	e.background.Go(func() {
 		for more := true; more; {
-			time.Sleep(upkeepRest)
+			time.Sleep(maintenanceRest)
 			e.Hub.Do(func() {
-				more = !e.upkeep.stopped && e.upkeepSlice()
-				e.upkeep.running = more
+				more = !e.maintenance.stopped && e.runMaintenanceSlice()
+				e.maintenance.running = more
 			})
 		}
 	})
 }
 
-// upkeepSlice reports whether work is left.
-func (e *Engine) upkeepSlice() (more bool) {
+// runMaintenanceSlice reports whether work is left.
+func (e *Engine) runMaintenanceSlice() (more bool) {
 	e.now = e.Hub.NowMillis()
 	started := e.Hub.Clock.Now()
 	defer e.reportStall("expire-cycle", started)
 	// The count ends a slice under a clock that stands still.
 	const maxSteps = 256
-	for step := 0; step == 0 || (more && step < maxSteps && e.Hub.Clock.Since(started) < upkeepSlice); step++ {
+	for step := 0; step == 0 || (more && step < maxSteps && e.Hub.Clock.Since(started) < maintenanceSlice); step++ {
 		expiring, evicting, compacting := e.expireSome(), e.evictSome(), e.compactSome(idleSlack)
 		more = expiring || evicting || compacting
 	}
@@ -79,11 +83,13 @@ func (e *Engine) upkeepSlice() (more bool) {
 }
 
 // OnStall has observe told how long each spell of expiry or eviction held the lock.
-func (e *Engine) OnStall(observe func(event string, took time.Duration)) { e.upkeep.observe = observe }
+func (e *Engine) OnStall(observe func(event string, took time.Duration)) {
+	e.maintenance.observe = observe
+}
 
 func (e *Engine) reportStall(event string, started time.Time) {
-	if e.upkeep.observe != nil {
-		e.upkeep.observe(event, e.Hub.Clock.Since(started))
+	if e.maintenance.observe != nil {
+		e.maintenance.observe(event, e.Hub.Clock.Since(started))
 	}
 }
 

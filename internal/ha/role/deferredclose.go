@@ -14,14 +14,14 @@ import (
 // So a master that has handed over keeps its clients waiting until a sentinel closes
 // them. It does that itself if none does.
 const (
-	// dismissalWait is allowed for the sentinel, once it is known to have switched.
-	dismissalWait = 300 * time.Millisecond
+	// closeWait is allowed for the sentinel, once it is known to have switched.
+	closeWait = 300 * time.Millisecond
 	// switchWait is allowed for that switch, if a sentinel ordered the handover.
 	switchWait = 2 * time.Second
 )
 
-// dismissal lasts from stepping down until the clients have been closed.
-type dismissal struct {
+// deferredClose lasts from stepping down until the clients have been closed.
+type deferredClose struct {
 	// timer is nil at any other time.
 	timer *time.Timer
 	// awaitsSwitch is set from a sentinel's order until a hello has passed epoch.
@@ -31,21 +31,21 @@ type dismissal struct {
 	clients []*session.Client
 }
 
-// hastenDismissal follows each command during a dismissal.
-func (r *Replicator) hastenDismissal(killedClients bool) {
-	switch d := &r.workers.dismissal; {
+// hastenDeferredClose follows each command while the close is deferred.
+func (r *Replicator) hastenDeferredClose(killedClients bool) {
+	switch d := &r.workers.deferredClose; {
 	case killedClients && !r.failingOver:
 		d.awaitsSwitch = false
 		d.timer.Reset(0)
 	case d.awaitsSwitch && r.supervision.epoch > d.epoch:
 		d.awaitsSwitch = false
-		d.timer.Reset(dismissalWait)
+		d.timer.Reset(closeWait)
 	}
 }
 
-// expectDismissal follows a client's order to hand over.
-func (r *Replicator) expectDismissal(from *session.Client) {
-	d := &r.workers.dismissal
+// expectDeferredClose follows a client's order to hand over.
+func (r *Replicator) expectDeferredClose(from *session.Client) {
+	d := &r.workers.deferredClose
 	d.awaitsSwitch, d.epoch = strings.HasPrefix(from.Name, sentinelPrefix), r.supervision.epoch
 }
 
@@ -65,7 +65,7 @@ func (r *Replicator) needsMaster(request *engine.Request) bool {
 func (r *Replicator) releaseClients() {
 	switch {
 	case r.failingOver && r.Supervised():
-		r.awaitDismissal()
+		r.deferClose()
 	case r.group != nil:
 		r.closeWaiting()
 	default:
@@ -73,43 +73,43 @@ func (r *Replicator) releaseClients() {
 	}
 }
 
-// Dismiss closes a client of a member that is about to step down. If that is for a
-// handover and there are job workers, it reports that the client stays open until
+// CloseOrDefer closes a client of a member that is about to step down. If that is for
+// a handover and there are job workers, it reports that the client stays open until
 // the sentinels have switched.
-func (r *Replicator) Dismiss(c *session.Client) (stays bool) {
+func (r *Replicator) CloseOrDefer(c *session.Client) (stays bool) {
 	if !r.pausing || !r.Supervised() || len(r.workers.servedAt) == 0 {
 		c.CloseAfterReply()
 		return false
 	}
-	r.workers.dismissal.clients = append(r.workers.dismissal.clients, c)
+	r.workers.deferredClose.clients = append(r.workers.deferredClose.clients, c)
 	return true
 }
 
-func (r *Replicator) awaitDismissal() {
-	wait := dismissalWait
-	if r.workers.dismissal.awaitsSwitch {
+func (r *Replicator) deferClose() {
+	wait := closeWait
+	if r.workers.deferredClose.awaitsSwitch {
 		wait = switchWait
 	}
 	var timer *time.Timer
 	timer = time.AfterFunc(wait, func() {
 		r.hub.Do(func() {
-			if r.workers.dismissal.timer != timer {
+			if r.workers.deferredClose.timer != timer {
 				return
 			}
 			if r.failingOver {
 				// The swap may yet be undone.
-				timer.Reset(dismissalWait)
+				timer.Reset(closeWait)
 				return
 			}
 			r.closeWaiting()
-			r.endDismissal()
+			r.endDeferredClose()
 		})
 	})
-	r.workers.dismissal.timer = timer
+	r.workers.deferredClose.timer = timer
 }
 
-func (r *Replicator) endDismissal() {
-	d := r.workers.dismissal
+func (r *Replicator) endDeferredClose() {
+	d := r.workers.deferredClose
 	if d.timer == nil {
 		return
 	}
@@ -119,7 +119,7 @@ func (r *Replicator) endDismissal() {
 			c.CloseAfterReply()
 		}
 	}
-	r.workers.dismissal = dismissal{}
+	r.workers.deferredClose = deferredClose{}
 	r.hub.RetryPostponed()
 }
 
