@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/picket-ha/picket/internal/command"
+	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/process/clock"
 	"github.com/picket-ha/picket/internal/server/servertest"
@@ -64,12 +65,23 @@ type tripwire struct {
 	changed []string
 }
 
+// recordingSteps lists the keys that change.
+type recordingSteps struct {
+	engine.Steps
+	changed *[]string
+}
+
+func (s recordingSteps) KeyChanged(key []byte, writer *session.Client) {
+	s.Steps.KeyChanged(key, writer)
+	*s.changed = append(*s.changed, string(key))
+}
+
 func newTripwire(t *testing.T, users ...string) *tripwire {
 	w := &tripwire{t: t, clock: clock.NewManual(time.Unix(1e9, 0)), port: testenv.Port(t)}
 	w.Server = servertest.StartWith(t, servertest.Options{Clock: w.clock}, users...)
 	w.Hub.Do(func() {
 		w.Engine.ActiveExpiry = false
-		w.Engine.OnChange(func(key []byte, _ *session.Client) { w.changed = append(w.changed, string(key)) })
+		w.Engine.Steps = recordingSteps{w.Engine.Steps, &w.changed}
 	})
 	return w
 }
