@@ -32,6 +32,9 @@ type Host struct {
 	// own included. That spares waking a goroutine for each replica, and lets the
 	// host give its replies after the stream has left.
 	CallsSend bool
+	// HasRemovedKeys reports whether any key has gone since the start that Dataset.Changes
+	// does not count, as by expiry. Nil means that one may have.
+	HasRemovedKeys func() bool
 }
 
 // Config holds the settings that can change while a Node runs.

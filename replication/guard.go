@@ -157,9 +157,10 @@ func (n *Node) judge(from Address, held claim) bool {
 	if n.history.contains(held.ID, held.Offset) == nil || !r.lacks(held) || n.fed(held) {
 		return false
 	}
+	r.claimedAt = now
 	if r.worthFailover(now, n.host.Dataset.Changes() != n.changesAtStart, n.config.Restart) {
 		r.noteReplica(from, true)
-		r.behindSince, r.claimedAt = cmp.Or(r.behindSince, now), now
+		r.behindSince = cmp.Or(r.behindSince, now)
 		if r.ahead[from] && held.introduction != nil {
 			r.ahead[from] = held.introduction.promotable
 		}
@@ -187,6 +188,7 @@ func (n *Node) screenReplica(h Handshake, request SyncRequest) bool {
 	if origin := n.restart.origin; !h.isPicket && origin.Supervised &&
 		(strings.EqualFold(request.ID, origin.Led) || strings.EqualFold(request.ID, origin.Position.ID)) {
 		ahead = n.judge(h.Address, claim{History: History{ID: request.ID, Offset: request.Offset - 1}, changedAt: request.Offset - 1})
+		n.restart.redisAhead = n.restart.redisAhead || ahead
 	}
 	if !ahead {
 		n.restart.noteReplica(h.Address, false)

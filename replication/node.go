@@ -204,8 +204,9 @@ func (n *Node) Follow(master Address) bool {
 // files, so that saves a full sync.
 func (n *Node) resumeLoadedHistory() {
 	r := &n.restart
-	unused := len(r.returned) == 0 && len(n.replicas) == 0 && n.host.Dataset.Changes() == n.changesAtStart
-	if r.active() && unused && r.origin.Position.exact() && n.history.PreviousID == r.origin.Position.ID {
+	unused := len(r.returned) == 0 && len(n.replicas) == 0
+	unchanged := n.host.Dataset.Changes() == n.changesAtStart && n.host.HasRemovedKeys != nil && !n.host.HasRemovedKeys()
+	if r.active() && unused && unchanged && r.origin.Position.exact() && n.history.PreviousID == r.origin.Position.ID {
 		n.takeUp(r.origin)
 	}
 }

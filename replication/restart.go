@@ -79,6 +79,8 @@ type restart struct {
 	behindSince time.Time
 	// claimedAt is when one last did, and namedAt when sentinels last named this server.
 	claimedAt, namedAt time.Time
+	// redisAhead is set if one of them is a Redis, which stops at the error to its PING from then on.
+	redisAhead bool
 	// overridden is set by an operator's order to serve.
 	overridden bool
 	// ahead holds the replicas that have what this server lacks, and whether each may
@@ -174,7 +176,7 @@ func (r *restart) noteHello(now time.Time, epoch int64, named bool) {
 // abandoned reports whether the replicas that were ahead have gone. They would
 // claim every second, and sentinels would name another if one had been promoted.
 func (r *restart) abandoned() bool {
-	return r.named && r.namedAt.Sub(cmp.Or(r.claimedAt, r.started)) >= 2*helloRound
+	return !r.redisAhead && r.named && r.namedAt.Sub(cmp.Or(r.claimedAt, r.started)) >= 2*helloRound
 }
 
 func (r *restart) decide(now time.Time, limits RestartLimits) Standing {

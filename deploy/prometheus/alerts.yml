@@ -88,7 +88,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} cannot write its state, so does not vote"
+          summary: "{{ $labels.instance }} cannot write its state, so a restart would lose it"
 
       - alert: PicketMissingRights
         expr: max without (instance) (picket_sentinel_server_missing_rights) > 0

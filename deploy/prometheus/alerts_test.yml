@@ -159,7 +159,7 @@ tests:
         eval_time: 1m
         exp_alerts:
           - exp_labels: {instance: a, severity: critical}
-            exp_annotations: {summary: "a cannot write its state, so does not vote"}
+            exp_annotations: {summary: "a cannot write its state, so a restart would lose it"}
 
   - interval: 1m
     input_series:

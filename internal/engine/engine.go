@@ -43,6 +43,8 @@ type Engine struct {
 	ActiveExpiry bool
 	// Changes counts writes to keys since the process started.
 	Changes int64
+	// Removals counts the keys that have expired or been evicted, which Changes leaves out.
+	Removals int64
 
 	now         int64 // Unix milliseconds; stands still during a top-level command
 	scratch     [scratchBuffers][]byte

@@ -40,6 +40,7 @@ func (e *Engine) expire(db int, key []byte) {
 // remove deletes a key on the server's own initiative.
 func (e *Engine) remove(db int, key []byte, class settings.KeyspaceEvents, event string) {
 	e.Keys.DB(db).Delete(key)
+	e.Removals++
 	e.effects.add(db, e.effects.attached, "DEL", key)
 	e.notify(class, event, db, key)
 	e.keyChanged(db, key, nil)

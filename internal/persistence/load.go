@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"time"
 
-	"github.com/picket-ha/picket/internal/engine"
 	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/persistence/aof"
 	"github.com/picket-ha/picket/internal/persistence/dataset"
@@ -17,7 +16,7 @@ import (
 
 const (
 	progressInterval = 2 * time.Second
-	// briefLoad is how long a file may take to read before clients hear of it.
+	// briefLoad is how long a file may take to read before clients are let in, to hear -LOADING.
 	briefLoad = 100 * time.Millisecond
 	// positionField marks a snapshot that a replication stream may continue.
 	// Its expired keys are kept, so that replicas hear of their deletion.
@@ -50,30 +49,14 @@ func (l *loading) logProgress(hub *session.Hub) {
 	}
 }
 
-// LoadingRefusal is the answer to a request that needs the data while it loads.
-// Redis reads no request during a brief start, so whatever waits for the port
-// and then sends a command expects it to work.
-func (m *Manager) LoadingRefusal() error {
-	if m.starting {
-		return session.ErrPostponed
-	}
-	return engine.ErrLoading
-}
-
-// EndStart has the requests that waited for the start tried again.
-func (m *Manager) EndStart() {
-	if m.starting {
-		m.starting = false
-		m.hub.RetryPostponed()
-	}
-}
-
 // ShowLoading has INFO and the log report on a load of total bytes, 0 if that
 // is unknown, until end is called. Both are called without the lock.
 func (m *Manager) ShowLoading(total int64) (progress *dataset.Progress, end func()) {
 	l := &loading{total: total}
 	m.hub.Do(func() { l.started, l.logged, m.loading = m.hub.Now(), m.hub.Now(), l })
+	slow := time.AfterFunc(briefLoad, m.hub.StartAccepting)
 	return &l.Progress, func() {
+		slow.Stop()
 		m.hub.Do(func() {
 			if m.loading == l {
 				m.loading = nil

@@ -54,8 +54,6 @@ type Manager struct {
 	origin     Origin
 	loading    *loading
 	lastLoad   loadCounts
-	// starting is set until the first load has ended, or has turned out to be long.
-	starting bool
 
 	snapshots snapshots
 	journal   journal
@@ -73,7 +71,7 @@ type Manager struct {
 
 // New returns the persistence of e, with its commands bound. Load starts it.
 func New(e *engine.Engine, files vfs.FS, libraries Libraries) *Manager {
-	m := &Manager{Libraries: libraries, engine: e, hub: e.Hub, files: files, starting: true}
+	m := &Manager{Libraries: libraries, engine: e, hub: e.Hub, files: files}
 	m.lifetime, m.end = context.WithCancel(context.Background())
 	m.snapshots.savedAt = m.hub.Now()
 
@@ -129,9 +127,6 @@ func (m *Manager) tick() {
 	}
 	if m.loading != nil {
 		m.loading.logProgress(m.hub)
-		if m.hub.Now().Sub(m.loading.started) >= briefLoad {
-			m.EndStart()
-		}
 	}
 	m.startDueWork()
 }

@@ -31,8 +31,8 @@ import (
 type path struct{ *Server }
 
 // Admit is the one place where the server's state decides whether a request
-// runs, waits or is refused. The first objection wins, and clients can tell, so
-// the order is Redis's.
+// runs, waits or is refused. A script's calls pass through it too. The first
+// objection wins, and clients can tell, so the order must stay.
 func (p path) Admit(c *engine.Call, r *engine.Request) error {
 	var err error
 	switch {
@@ -67,7 +67,7 @@ func (p path) Admit(c *engine.Call, r *engine.Request) error {
 		return err
 	}
 	if p.Engine.Loading && !r.Has(command.Loading) {
-		return p.Persistence.LoadingRefusal()
+		return engine.ErrLoading
 	}
 	// A pause must not keep a member from making itself known.
 	if c.Paused(r.Flags) && (!p.Engine.QuorumMember || !session.Introduces(r.Spec)) {
@@ -119,10 +119,10 @@ func (p path) EndBatch() {
 // waiting are about to leave.
 func (p path) BeforeYield() { p.role.Node().Flush() }
 
-// Flush comes before any reply of the batch is written. So a client that has its
-// reply can count on the write being in the kernel's hands, for the file and for
-// each replica, if this process is killed. The AOF is first so that a master which
-// restarts is not behind its replicas. Neither step waits for a slow disk or replica.
+// Flush comes before any reply of the batch is written. So if this process is
+// killed, an acknowledged write is already in the kernel's hands. The AOF is first
+// so that a master which restarts is not behind its replicas. Neither step waits:
+// a disk that is syncing, and a replica that lags or uses TLS, get their copy later.
 func (p path) Flush() {
 	p.Persistence.FlushAOF()
 	p.role.SendStream()

@@ -2,13 +2,16 @@ package server_test
 
 import (
 	"bytes"
+	"errors"
 	"net"
+	"os"
 	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/picket-ha/picket/internal/net/session"
 	"github.com/picket-ha/picket/internal/persistence/vfs/memfs"
@@ -152,11 +155,14 @@ func TestACommandThatComesDuringABriefStartWaitsForIt(t *testing.T) {
 	files.SetHook(func(memfs.Op, string) error {
 		// The port is open, and the server is making its first AOF.
 		once.Do(func() {
-			c, observer := wire.Dial(t, testenv.Addr(port)), wire.Dial(t, testenv.Addr(port))
+			c := wire.Dial(t, testenv.Addr(port))
 			c.Send("SET", "k", "v")
-			testenv.Eventually(t, "the server has read it", func() bool {
-				return strings.Contains(observer.Do("CLIENT", "LIST").Text, "cmd=set")
-			})
+			if err := c.Conn.(*net.TCPConn).CloseWrite(); err != nil { // as netcat does
+				t.Error(err)
+			}
+			if reply, err := c.TryReceive(50 * time.Millisecond); !errors.Is(err, os.ErrDeadlineExceeded) {
+				t.Errorf("before the start had ended: %s, %v", reply, err)
+			}
 			early <- c
 		})
 		return nil

@@ -94,9 +94,12 @@ func New(options Options) (*Server, error) {
 	return s, nil
 }
 
-// Listen opens the server's ports. Data commands wait, or are refused, until Serve has loaded.
+// Listen opens the server's ports. Connections wait until Serve has loaded, unless
+// that takes long. Redis reads no request during a brief start either, so whatever
+// waits for the port and then sends a command expects it to work.
 func (s *Server) Listen() error {
-	s.Engine.Loading = len(s.loaders) > 0
+	s.Engine.Loading = true
+	s.Hub.DelayAccepting()
 	if err := s.listenHTTP(); err != nil {
 		return err
 	}
@@ -133,10 +136,8 @@ func (s *Server) Serve(ctx context.Context, ready func()) error {
 			return err
 		}
 	}
-	s.Hub.Do(func() {
-		s.Engine.FinishLoading()
-		s.Persistence.EndStart()
-	})
+	s.Hub.Do(s.Engine.FinishLoading)
+	s.Hub.StartAccepting()
 	s.Hub.Log.Info("ready to accept connections")
 	ready()
 	<-ctx.Done()

@@ -6,7 +6,9 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/picket-ha/picket/internal/process/clock"
 	"github.com/picket-ha/picket/internal/server/servertest"
 	"github.com/picket-ha/picket/internal/testing/testenv"
 )
@@ -200,7 +202,7 @@ func TestMasterThatRestartsAsAnEmptyReplicaDoesNotEmptyItsOwn(t *testing.T) {
 
 func TestOlderSnapshotIsABackupOnlyAfterACleanStop(t *testing.T) {
 	snapshots := []string{"--appendonly", "no", "--save", "3600 1"}
-	for _, clean := range []bool{true, false} {
+	for _, stop := range []string{"clean", "crash", "into an AOF that is then forgotten"} {
 		master := startStored(t, snapshots...)
 		replica := startStored(t, following(master.Port)...)
 		replica.settle(master.node)
@@ -214,17 +216,22 @@ func TestOlderSnapshotIsABackupOnlyAfterACleanStop(t *testing.T) {
 		master.Must("DEL", "precious")
 		master.Must("SET", "later", "1")
 		master.awaitCopy(replica.node)
-		if clean {
+		switch stop {
+		case "clean":
 			master.shutDown()
-		} else {
+		case "crash":
 			master.Stop()
+		default:
+			master.Must("CONFIG", "SET", "appendonly", "yes", "save", "")
+			master.settle(master.node)
+			master.shutDown()
 		}
 		if err := os.WriteFile(path, backup, 0o600); err != nil {
 			t.Fatal(err)
 		}
 
 		master.launch(snapshots...)
-		if !clean {
+		if stop != "clean" {
 			master.await("restart_state", "behind")
 			continue
 		}
@@ -248,3 +255,29 @@ func TestFormerMasterThatRestartsAsOneNeedsNoFullSync(t *testing.T) {
 	next.awaitCopy(old.node)
 	next.await("sync_full", "0")
 }
+
+func TestFormerMasterThatHasExpiredAKeyDoesNotResumeItsHistory(t *testing.T) {
+	old, next := storedPair(t)
+	old.Must("SET", "k", "v", "EX", "3600")
+	old.Must("FAILOVER")
+	next.await("role", "master")
+	old.await("master_failover_state", "no-failover")
+	old.shutDown()
+	next.Must("PERSIST", "k")
+
+	old.node = startWith(t, servertest.Options{Port: old.Port, Clock: laterClock{by: 2 * time.Hour}}, "--dir", old.dir, "--appendonly", "yes")
+	old.await("expired_keys", "1")
+	old.follow(next.node)
+	next.awaitCopy(old.node)
+	old.Expect("GET k", `"v"`)
+}
+
+// laterClock runs ahead of the system's.
+type laterClock struct {
+	clock.System
+	by time.Duration
+}
+
+func (c laterClock) Now() time.Time { return c.System.Now().Add(c.by) }
+
+func (c laterClock) Since(t time.Time) time.Duration { return c.Now().Sub(t) }

@@ -46,13 +46,14 @@ func (r *Replicator) describe(aux map[string]string) {
 			aux[auxTracked] = "1"
 		}
 		if r.stopping.committed {
-			r.stopping.position = positionText(r.node.Position())
+			at := r.node.Position()
+			r.stopping.save = finalSave{savedFile(r.settings()), at.ID, at.Offset}
 		}
 		return
 	}
 	// Under a history of its own, stale data would pass for new at the next start.
 	if at := r.loaded.Position; at.ID != "" {
-		if r.Engine.Changes != r.changesAtStart {
+		if r.Engine.Changes != r.changesAtStart || r.Engine.Removals > 0 {
 			at.DB = noStream
 		}
 		recordPosition(aux, at)

@@ -87,6 +87,7 @@ func New(options Options) (*Replicator, error) {
 	r.node = replication.New(replication.Host{
 		Lock: hub, Dataset: nodeData{r}, Dial: r.Dial, Log: hub.Log, FS: r.Files,
 		Changed: r.reconcile, Acknowledged: r.releaseWaiters, CallsSend: true,
+		HasRemovedKeys: func() bool { return r.Engine.Removals > 0 },
 	}, nodeConfig(current))
 
 	r.Engine.Bind(map[string]engine.Handler{
@@ -107,14 +108,14 @@ func New(options Options) (*Replicator, error) {
 
 // Start takes up the configured role. Call it without the lock, once the data is loaded.
 func (r *Replicator) Start(context.Context) error {
-	origin, savedAt := r.loadState()
+	origin, saved := r.loadState()
 	r.hub.Do(func() {
 		var master *replication.Address
 		if address := r.settings().ReplicaOf; address.IsSet() {
 			master = new(replication.Address(address))
 		}
 		r.readPosition(&origin)
-		origin.Restored = master == nil && r.restored(origin, savedAt)
+		origin.Restored = master == nil && r.restored(origin.Position, saved)
 		if origin.Restored {
 			r.hub.Log.Warn("the data is not what the last shutdown saved: taking it for a backup, which replicas will follow")
 		}

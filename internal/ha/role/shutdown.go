@@ -35,9 +35,9 @@ type stopping struct {
 	handoverRequested bool
 	// committed is set when the waiting is over, and the data's position is final.
 	committed bool
-	// position is the one in the files since then, and saved is set once they are durable.
-	position string
-	saved    bool
+	// save is what has been written since then, and saved is set once that is durable.
+	save  finalSave
+	saved bool
 }
 
 // PrepareToStop hands a supervised master's role to a replica. Failing that, it

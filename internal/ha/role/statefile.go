@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 
 	"github.com/picket-ha/picket/internal/persistence/vfs"
+	"github.com/picket-ha/picket/internal/process/settings"
 	"github.com/picket-ha/picket/replication"
 )
 
@@ -21,8 +23,8 @@ type savedState struct {
 	// NamedAs is the address that sentinels gave for it in that role.
 	NamedAs string `json:"named_as,omitempty"`
 	GroupID string `json:"group_id,omitempty"`
-	// SavedAt is the position of the data that a shutdown saved.
-	SavedAt string `json:"saved_at,omitempty"`
+	// Saved is what a shutdown saved.
+	Saved finalSave `json:"saved,omitzero"`
 }
 
 // statePath has the port in it, since servers may share a folder.
@@ -32,11 +34,11 @@ func (r *Replicator) statePath() string {
 }
 
 // loadState, called without the lock, reads what the last run left.
-func (r *Replicator) loadState() (origin replication.Origin, savedAt string) {
+func (r *Replicator) loadState() (origin replication.Origin, saved finalSave) {
 	path := r.statePath()
 	content, err := vfs.ReadFile(r.Files, path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return replication.Origin{}, ""
+		return replication.Origin{}, finalSave{}
 	}
 	state := savedState{Supervised: true}
 	if err == nil {
@@ -51,7 +53,7 @@ func (r *Replicator) loadState() (origin replication.Origin, savedAt string) {
 		s.heardAt, s.namedAs, s.wanted, s.saved = r.hub.Now(), state.NamedAs, state, state
 		r.node.SetGroupID(state.GroupID)
 	})
-	return replication.Origin{Supervised: true, Led: state.Led, Replicas: state.Replicas}, state.SavedAt
+	return replication.Origin{Supervised: true, Led: state.Led, Replicas: state.Replicas}, state.Saved
 }
 
 // updateState has the file brought up to date, in the background.
@@ -71,9 +73,9 @@ func (r *Replicator) updateState() {
 	default:
 		s.wanted = savedState{Supervised: true, Led: r.node.History().ID, Replicas: max(s.wanted.Replicas, r.countReplicas(isFollowing)), NamedAs: s.namedAs}
 	}
-	s.wanted.GroupID, s.wanted.SavedAt = r.node.GroupID(), ""
+	s.wanted.GroupID, s.wanted.Saved = r.node.GroupID(), finalSave{}
 	if r.stopping.committed && r.stopping.saved && s.wanted.Led != "" {
-		s.wanted.SavedAt = r.stopping.position
+		s.wanted.Saved = r.stopping.save
 	}
 	if s.wanted != s.saved && !s.saving {
 		s.saving = true
@@ -111,6 +113,13 @@ func writeState(files vfs.FS, path string, state savedState) error {
 	return vfs.Replace(files, path, append(content, '\n'), 0o644)
 }
 
+// finalSave is the file that a shutdown saved, and the position of the data in it.
+type finalSave struct {
+	File    string `json:"file"`
+	History string `json:"history"`
+	Offset  int64  `json:"offset"`
+}
+
 // Saved follows a shutdown's successful save. If the master then starts with other
 // data, that was no crash. It is called without the lock.
 func (r *Replicator) Saved() {
@@ -120,11 +129,17 @@ func (r *Replicator) Saved() {
 	})
 }
 
-func positionText(at replication.Position) string { return fmt.Sprintf("%s:%d", at.ID, at.Offset) }
+// savedFile names the file that a start would load.
+func savedFile(s *settings.Settings) string {
+	if s.Appendonly {
+		return filepath.Join(s.Appenddirname, s.Appendfilename)
+	}
+	return s.Dbfilename
+}
 
-// restored reports whether whole files have taken the place of those that the shutdown saved.
-func (r *Replicator) restored(origin replication.Origin, savedAt string) bool {
-	files := r.Persistence.Origin()
-	whole := !origin.Estimated && !files.Repaired && !files.Failed
-	return savedAt != "" && whole && !r.Empty() && positionText(origin.Position) != savedAt
+// restored reports whether a snapshot has taken the place of what the shutdown saved.
+// Other settings may just lead to a stale file, and an AOF that differs may be damaged.
+func (r *Replicator) restored(loaded replication.Position, saved finalSave) bool {
+	replaced := loaded.ID != saved.History || loaded.Offset != saved.Offset
+	return saved.File == savedFile(r.settings()) && replaced && !r.Persistence.Origin().FromAOF && !r.Empty()
 }

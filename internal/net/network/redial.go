@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 )
@@ -11,6 +12,7 @@ import (
 const (
 	// lookupPatience is how long DNS may hold up a connection that could do without it.
 	lookupPatience = 200 * time.Millisecond
+	lookupLimit    = 10 * time.Second
 	maxRemembered  = 1024
 )
 
@@ -20,13 +22,7 @@ type Redialer struct {
 	Network Network
 
 	lock sync.Mutex
-	last map[string]lastAddress
-}
-
-type lastAddress struct {
-	address string
-	// failed gives the next turn to DNS, which may only be slow, and know of a new address.
-	failed bool
+	last map[string]netip.AddrPort
 }
 
 // Dial connects to host:port.
@@ -35,37 +31,49 @@ func (r *Redialer) Dial(ctx context.Context, address string, options DialOptions
 	if _, err := netip.ParseAddr(host); err == nil {
 		return r.Network.Dial(ctx, address, options)
 	}
-	last, target := r.recall(address), address
-	if last.address != "" && !last.failed && !r.resolvesPromptly(ctx, host) {
-		target = last.address
+	if last := r.recall(address); last.IsValid() && !r.resolvesPromptly(ctx, host, address) {
+		return r.Network.Dial(ctx, last.String(), options)
 	}
-	conn, err := r.Network.Dial(ctx, target, options)
-	last.failed = err != nil && target != address
+	conn, err := r.Network.Dial(ctx, address, options)
 	if err == nil {
-		last.address = conn.RemoteAddr().String()
+		peer, _ := netip.ParseAddrPort(conn.RemoteAddr().String()) // An invalid one counts as none.
+		r.remember(address, peer)
 	}
-	r.remember(address, last)
 	return conn, err
 }
 
-func (r *Redialer) resolvesPromptly(ctx context.Context, host string) bool {
-	ctx, cancel := context.WithTimeout(ctx, lookupPatience)
-	defer cancel()
-	_, err := r.Network.Lookup(ctx, host)
-	return err == nil
+// resolvesPromptly lets a slow lookup finish in the background, so that a later
+// connection still follows the name if it has moved.
+func (r *Redialer) resolvesPromptly(ctx context.Context, host, address string) bool {
+	resolved := make(chan bool, 1)
+	go func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lookupLimit)
+		defer cancel()
+		ips, err := r.Network.Lookup(ctx, host)
+		if err == nil && !slices.Contains(ips, r.recall(address).Addr()) {
+			r.remember(address, netip.AddrPort{})
+		}
+		resolved <- err == nil
+	}()
+	select {
+	case ok := <-resolved:
+		return ok
+	case <-time.After(lookupPatience):
+		return false
+	}
 }
 
-func (r *Redialer) recall(address string) lastAddress {
+func (r *Redialer) recall(address string) netip.AddrPort {
 	r.lock.Lock()
 	defer r.lock.Unlock()
 	return r.last[address]
 }
 
-func (r *Redialer) remember(address string, last lastAddress) {
+func (r *Redialer) remember(address string, last netip.AddrPort) {
 	r.lock.Lock()
 	defer r.lock.Unlock()
 	if r.last == nil || len(r.last) > maxRemembered {
-		r.last = map[string]lastAddress{}
+		r.last = map[string]netip.AddrPort{}
 	}
 	r.last[address] = last
 }

@@ -67,14 +67,18 @@ func TestRedialerOutlastsDNSAndFollowsIt(t *testing.T) {
 			{"the host has moved", oneName{resolvesTo: b, up: b}, true},
 			{"it has moved again, and DNS is slow", oneName{resolvesTo: c, up: c, delay: time.Second}, false},
 			{"the next try", oneName{resolvesTo: c, up: c, delay: time.Second}, true},
+			{"slow DNS, and a stranger at the old address", oneName{resolvesTo: a, up: c, delay: time.Second}, true},
+			{"the stranger is not tried again", oneName{resolvesTo: a, up: c, delay: time.Second}, false},
+			{"the name is back there", oneName{resolvesTo: c, up: c}, true},
 			{"the host and its name are gone", oneName{}, false},
-			{"they still are", oneName{}, false},
 			{"the host is back", oneName{up: c}, true},
 		} {
 			*world = step.world
 			ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
 			_, err := r.Dial(ctx, "db:1", DialOptions{})
 			cancel()
+			time.Sleep(lookupLimit)
+			synctest.Wait()
 			if (err == nil) != step.connects {
 				t.Errorf("%s: got %v", step.what, err)
 			}

@@ -78,6 +78,9 @@ type Hub struct {
 	server *transport.Server
 	done   chan struct{}
 	timers sync.WaitGroup
+	// accepting is nil unless connections were made to wait at the start.
+	accepting      <-chan struct{}
+	startAccepting func()
 }
 
 // hooks are for housekeeping, whose order does not matter. All else is in Steps.

@@ -3,6 +3,7 @@ package session
 import (
 	"crypto/tls"
 	"net"
+	"sync"
 	"time"
 
 	"github.com/picket-ha/picket/internal/net/resp"
@@ -38,11 +39,25 @@ func (h *Hub) Listen(secure func() *tls.Config) error {
 	h.server = server
 	h.Settings.Watch(h.listenAgain, "bind", "port", "tls-port")
 	if err := h.server.Listen(endpoints(h.Settings.Current())); err != nil {
+		h.StartAccepting()
 		h.server.Close()
 		return err
 	}
 	h.timers.Go(h.tickUntilClosed)
 	return nil
+}
+
+// DelayAccepting, called before Listen, leaves connections unread until StartAccepting.
+func (h *Hub) DelayAccepting() {
+	accepting := make(chan struct{})
+	h.accepting, h.startAccepting = accepting, sync.OnceFunc(func() { close(accepting) })
+}
+
+// StartAccepting ends that delay, if there is one. It needs no lock.
+func (h *Hub) StartAccepting() {
+	if h.accepting != nil {
+		h.startAccepting()
+	}
 }
 
 func (h *Hub) listenAgain(old, next *settings.Settings) error {
@@ -72,6 +87,7 @@ func endpoints(s *settings.Settings) transport.Endpoints {
 // once, without the lock.
 func (h *Hub) Close() {
 	close(h.done)
+	h.StartAccepting()
 	h.timers.Wait()
 	if h.server != nil {
 		h.server.Close()
@@ -83,6 +99,9 @@ type service struct{ *Hub }
 
 func (s service) Accept(conn *transport.Conn) transport.Handler {
 	h := s.Hub
+	if h.accepting != nil {
+		<-h.accepting
+	}
 	h.enter()
 	defer h.lock.Unlock()
 	c := h.newClient(Normal)

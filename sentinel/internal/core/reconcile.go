@@ -69,7 +69,7 @@ func (m *Machine) correctionTime(s *server) time.Time {
 	g := s.group
 	since, wait := s.misconfiguredSince, 4*m.timing.PublishPeriod
 	switch {
-	case m.followsMaster(s):
+	case m.followsMaster(s) && m.configConfirmed(g):
 		wait = 0
 	case s.info.Role == events.Replica && m.sourceOf(s) == nil:
 		wait = g.FailoverTimeout
