@@ -49,8 +49,9 @@ func (s *server) aheadOf(other *server) bool {
 	if s.info.History == other.info.History {
 		return s.info.Offset > other.info.Offset
 	}
-	return s.info.History == s.group.histories.current() ||
-		s.info.PreviousHistory == other.info.History && s.info.BranchOffset >= other.info.Offset
+	// The latest history may be that of a master which has just come back empty.
+	inLatest := s.info.History == s.group.histories.current() && (s.info.HasKeys || !other.info.HasKeys)
+	return inLatest || s.info.PreviousHistory == other.info.History && s.info.BranchOffset >= other.info.Offset
 }
 
 func (m *Machine) beginCatchUp(g *group, f *failover, donor *server) {
