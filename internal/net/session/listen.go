@@ -47,7 +47,7 @@ func (h *Hub) Listen(secure func() *tls.Config) error {
 	return nil
 }
 
-// DelayAccepting, called before Listen, leaves connections unread until StartAccepting.
+// DelayAccepting leaves connections unread until StartAccepting. Call it before Listen.
 func (h *Hub) DelayAccepting() {
 	accepting := make(chan struct{})
 	h.accepting, h.startAccepting = accepting, sync.OnceFunc(func() { close(accepting) })

@@ -35,7 +35,7 @@ func (h host) Lead() {
 
 func (h host) Disown() { h.node.Disown() }
 
-func (h host) Append(mark consensus.Mark) { h.Membership.Mark(formatMark(mark)) }
+func (h host) Append(mark consensus.Mark) { h.Mark(formatMark(mark)) }
 
 func (h host) Save(state consensus.State) { h.start(func() { h.save(state) }) }
 
