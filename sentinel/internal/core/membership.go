@@ -151,7 +151,11 @@ func (m *Machine) foreignEvidence(s *server) string {
 	}
 	outsider := func(addr Addr) bool {
 		other := m.findServer(g, addr)
-		return other == nil || other.foreign != ""
+		if other == nil {
+			// Two members that go by names must not make strangers of each other before DNS has answered.
+			return !m.awaitsFirstLookup(addr)
+		}
+		return other.foreign != ""
 	}
 	recent := func(t time.Time) bool { return !t.IsZero() && m.now.Sub(t) < m.helloLifetime() }
 	for _, other := range m.groups {

@@ -124,6 +124,11 @@ func (m *Machine) resolves(a Addr) bool {
 	return name != nil && len(name.ips) > 0 && !name.failing
 }
 
+func (m *Machine) awaitsFirstLookup(a Addr) bool {
+	name := m.names[a.Host]
+	return name != nil && len(name.ips) == 0 && !name.failing
+}
+
 // lookUp returns the IP addresses of a host, as far as they are known, and
 // starts resolving a name that is new.
 func (m *Machine) lookUp(a Addr) []string {

@@ -154,3 +154,18 @@ func TestFormerMasterIsSavedByNameOnlyUntilItFollows(t *testing.T) {
 	s.first.start()
 	s.within(30*time.Second, "its address was saved", saved(s.first.addr.Host))
 }
+
+func TestMembersSavedByAddressAreNoStrangersWhileTheirNamesResolve(t *testing.T) {
+	s := withNames(t, false)
+	s.dns["db-3"], s.b.announce = s.b.addr.Host, core.Addr{Host: "db-3", Port: serverPort}
+	s.begin()
+	s.eachSentinel((*sentinel).stop)
+	s.first.kill()
+	s.a.promote()
+	s.b.follow(s.a.announce)
+	s.run(time.Second)
+	s.dnsDelay = 500 * time.Millisecond
+	s.eachSentinel((*sentinel).start)
+	s.replaced(s.first, 10*time.Second)
+	s.never(events.Foreign)
+}
