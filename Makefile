@@ -45,8 +45,10 @@ $(DIST)/%.tar.gz: FORCE
 test:
 	.ci/timed go test -timeout 3m ./...
 
+# The simulations take every core, so the tests of real processes run apart from them.
 test-long:
-	PICKET_LONG=1 .ci/timed go test -count=1 -timeout 30m $(LONG_PACKAGES)
+	PICKET_LONG=1 .ci/timed go test -count=1 -timeout 30m ./integration
+	PICKET_LONG=1 .ci/timed go test -count=1 -timeout 30m $(filter-out ./integration/,$(LONG_PACKAGES))
 
 # Only the differential test's long run is sure to reach every command.
 test-invariants:

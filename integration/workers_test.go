@@ -22,9 +22,11 @@ var (
 )
 
 // Each library is told where the sentinels are, and is otherwise on its defaults.
+//
+// A handover waits 1.6 s for the jobs in hand. RQ forks for each job, which takes longer
+// than that on a starved machine, so this test does not run beside the others.
 func TestJobWorkersOutliveFailoversAndLoseNoJob(t *testing.T) {
 	testenv.Long(t)
-	t.Parallel()
 	for name, quorumMode := range map[string]bool{"asynchronous": false, "quorum": true} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
