@@ -247,3 +247,17 @@ func TestLineageKeepsItsNewestHistoriesAndSurvivesBadText(t *testing.T) {
 		}
 	}
 }
+
+func TestDeadLinkDoesNotPassForAReplicaThatStayedThroughAStall(t *testing.T) {
+	address, began := Address{"10.0.0.1", 1}, time.Now()
+	ended := began.Add(10 * time.Second)
+	for silence, holds := range map[time.Duration]bool{time.Second: false, time.Minute: true} {
+		n := &Node{config: Config{Restart: RestartLimits{Confirm: time.Minute}}}
+		n.replicas = []*Replica{{handshake: Handshake{Address: address}, heardAt: began.Add(-silence)}}
+		n.stall = stall{lastTick: lastTick{at: ended, promotable: []Address{address}}, began: began, goal: 1}
+		n.expireStall(ended.Add(stallAckPatience))
+		if got := !n.stall.at.IsZero(); got != holds {
+			t.Errorf("with a link that was silent for %v before the stall, holding writes is %t", silence, got)
+		}
+	}
+}

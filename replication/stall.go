@@ -27,6 +27,8 @@ type lastTick struct {
 type stall struct {
 	// lastTick.at is when the stall ended, and zero if there is none.
 	lastTick
+	// began is the last time that the node had run before it.
+	began time.Time
 	// goal is an acknowledgement that only a replica that still follows can give.
 	goal int64
 	// replaced is set by a sentinel's word that another server is the master.
@@ -39,11 +41,12 @@ func (n *Node) NoteTime(now time.Time) {
 	if len(n.lastTick.promotable) == 0 || now.Sub(n.lastTick.at) < shortestStall {
 		return
 	}
+	began := n.lastTick.at
 	n.lastTick.at = now
 	if !n.Recording() || n.failover != nil || !n.stall.at.IsZero() {
 		return
 	}
-	n.stall = stall{lastTick: lastTick{now, slices.Clone(n.lastTick.promotable), n.lastTick.epoch}}
+	n.stall = stall{lastTick: lastTick{now, slices.Clone(n.lastTick.promotable), n.lastTick.epoch}, began: began}
 	n.stall.goal = n.askForFreshAcks()
 	n.reviewStanding(now)
 }
@@ -69,10 +72,14 @@ func (n *Node) expireStall(now time.Time) {
 	}
 	var patience time.Duration
 	for _, address := range s.promotable {
-		switch r := n.replicaAt(&address); {
-		case r == nil:
+		// A dead link from an earlier run of the replica may still be listed.
+		at := slices.IndexFunc(n.replicas, func(r *Replica) bool {
+			return sameAddress(r.handshake.Address, address) && s.began.Sub(r.heardAt) < promotableMaxSilence
+		})
+		switch {
+		case at < 0:
 			patience = helloRound
-		case r.acked < s.goal:
+		case n.replicas[at].acked < s.goal:
 			patience = max(patience, stallAckPatience)
 		}
 	}

@@ -141,7 +141,11 @@ func TestOldMasterRefusesNothingUntilItsClientsAreClosed(t *testing.T) {
 	for _, writer := range writers {
 		writer.ExpectClosed()
 	}
-	master.Expect("SET k v", readOnly)
+	// A write that comes on the heels of the CLIENT KILL may still be closed with the rest.
+	if reply, err := master.TryDo("SET", "k", "v"); err == nil && reply.String() != readOnly {
+		t.Errorf("a write got %s", reply)
+	}
+	master.Dial().Expect("SET k v", readOnly)
 }
 
 func TestOldMasterClosesWaitingClientsIfItsSentinelIsGone(t *testing.T) {

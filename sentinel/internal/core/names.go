@@ -87,7 +87,9 @@ func (m *Machine) keepAddress(host string, name *hostname, ips []string) bool {
 	used, works, broken := name.ips[0], false, false
 	for _, l := range m.links {
 		if l.addr.Host == host {
-			works, broken = works || l.connected(), broken || !l.connected()
+			// A connection to a host that has vanished stays open.
+			silent := !l.unansweredSince.IsZero() && m.now.Sub(l.unansweredSince) >= troubledNamePeriod
+			works, broken = works || l.connected() && !silent, broken || !l.connected()
 		}
 	}
 	at := slices.Index(ips, used)
